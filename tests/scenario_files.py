@@ -1,0 +1,29 @@
+"""The model-labelled scenarios in tests/scenarios, and the check of a result against one."""
+
+import json
+from pathlib import Path
+
+from tests.events import standing
+
+SCENARIOS = {
+    p.stem: json.loads(p.read_text()) for p in sorted(Path(__file__).parent.glob("scenarios/*/*.json"))
+}
+
+
+def narrowed(got, want):
+    """`got`, cut down to the fields that `want` names."""
+    if isinstance(want, dict) and isinstance(got, dict):
+        return {name: narrowed(got.get(name), value) for name, value in want.items()}
+    if isinstance(want, list) and isinstance(got, list) and len(got) == len(want):
+        return [narrowed(g, w) for g, w in zip(got, want, strict=True)]
+    return got
+
+
+def assert_as_expected(scenario, view, outputs, waiting, rejected):
+    expect = scenario["expect"]
+    assert narrowed(view or {}, expect["account"]) == expect["account"], scenario["title"]
+    for kind, wanted in expect["outputs"].items():
+        pool = outputs if kind == "output.retracted" else standing(outputs)
+        got = sorted((o for o in pool if o["type"] == kind), key=lambda o: o["date"])
+        assert narrowed(got, wanted) == wanted, f"{scenario['title']}: {kind}"
+    assert (waiting, rejected) == (expect.get("waiting", 0), expect.get("rejected", 0)), scenario["title"]

@@ -1,0 +1,169 @@
+"""Random account lives that use every event, with few ids so that events collide and refer to each other."""
+
+from datetime import date, timedelta
+
+from duebook.contract.identity import digest
+
+START = date(2026, 1, 1)
+REASONS = ["R01", "R01", "R02", "R10", "R24", "fraud", "expired_card", "R99"]
+
+
+def life(rng, accounts, length, days, prefix="e"):
+    """Events for `accounts` over `days` days, in no particular order."""
+
+    def amount():
+        return rng.choice(["10.00", "45.50", "100.00", "100.00", "120.00", "333.33"])
+
+    def later(day, most=30):
+        return str(day + timedelta(rng.randint(-2, most)))
+
+    def bill_id():
+        return f"B{rng.randint(1, 3 + length // 8)}"
+
+    def payment_id():
+        return rng.choice(
+            [f"P{rng.randint(1, 5)}"] * 6 + [f"autopay:{bill_id()}"] * 2 + [f"{accounts[0]}/P1"]
+        )
+
+    def charges():
+        other = {
+            "kind": rng.choice(["deposit", "non_gas"]),
+            "amount": amount(),
+            "service_id": rng.choice("xy"),
+        }
+        return [{"kind": "gas", "amount": amount()}] + [other] * rng.randint(0, 1)
+
+    def details():
+        services = [
+            {"service_id": s, "activated_date": later(START)} for s in rng.sample("xy", rng.randint(0, 2))
+        ]
+        return {
+            "state": rng.choice(["OR", "WA"]),
+            "customer_class": rng.choice(["residential"] * 3 + ["non_residential"]),
+            "rate_schedule": "3",
+            "annual_therms": rng.choice([900, 900, 30000]),
+            "summary_bill": rng.random() < 0.1,
+            "services": services,
+        }
+
+    def maybe(**fields):
+        return fields if rng.random() < 0.5 else {}
+
+    def refund_id():
+        return rng.choice(["F1", "refund:" + digest(repr(("", f"{prefix}{rng.randrange(length)}")))[:16]])
+
+    def instrument():
+        return rng.choice(["i1", "i2"])
+
+    def bill(day):
+        return {"bill_id": bill_id(), "due_date": later(day), "charges": charges()}
+
+    plans = ["equal_pay", "levelized", "current_bill_plus"]
+    makers = {
+        "account.opened": (1, lambda d: details()),
+        "account.updated": (2, lambda d: details()),
+        "account.closed": (1, lambda d: {}),
+        "bill.issued": (22, lambda d: bill(d) | ({"replaces": bill_id()} if rng.random() < 0.15 else {})),
+        "bill.cancelled": (2, lambda d: {"bill_id": bill_id()}),
+        "credit.issued": (2, lambda d: {"credit_id": rng.choice("CD"), "amount": amount()}),
+        "fee.waived": (2, lambda d: maybe(bill_id=bill_id()) or {"payment_id": payment_id()}),
+        "payment.received": (
+            18,
+            lambda d: {
+                "payment_id": payment_id(),
+                "amount": amount(),
+                "method": rng.choice(["check", "ach", "card", "cash"]),
+                "instrument_id": instrument(),
+            },
+        ),
+        "payment.returned": (
+            10,
+            lambda d: {
+                "payment_id": payment_id(),
+                "reason": rng.choice(REASONS),
+                **maybe(**maybe(amount=amount())),
+            },
+        ),
+        "payment.declined": (
+            2,
+            lambda d: {
+                "payment_id": payment_id(),
+                "reason": rng.choice(REASONS),
+                "instrument_id": instrument(),
+            },
+        ),
+        "return.reversed": (3, lambda d: {"payment_id": payment_id()}),
+        "payment.moved": (2, lambda d: {"payment_id": payment_id(), "to_account_id": rng.choice(accounts)}),
+        "payment.scheduled": (
+            3,
+            lambda d: {
+                "payment_id": f"P{rng.randint(4, 6)}",
+                "amount": amount(),
+                "pay_date": later(d),
+                "instrument_id": instrument(),
+            },
+        ),
+        "payment.cancelled": (1, lambda d: {"payment_id": f"P{rng.randint(4, 6)}"}),
+        "autopay.requested": (
+            5,
+            lambda d: {"method": rng.choice(["ach", "card"]), "instrument_id": instrument()},
+        ),
+        "autopay.cancelled": (1, lambda d: {}),
+        "refund.requested": (4, lambda d: maybe(amount="10.00")),
+        "refund.paid": (1, lambda d: {"refund_id": refund_id(), "amount": "10.00"}),
+        "refund.failed": (2, lambda d: {"refund_id": refund_id()}),
+        "plan.requested": (
+            7,
+            lambda d: {"plan": rng.choice(plans), "annual_estimate": "900.00", **maybe(unbilled=5)},
+        ),
+        "plan.reviewed": (2, lambda d: maybe(annual_estimate="1500.00") or maybe(installment="20.00")),
+        "plan.cancelled": (1, lambda d: {}),
+        "hold.placed": (
+            2,
+            lambda d: {"hold_id": rng.choice("HJ"), "reason": "medical", "end_date": later(d)},
+        ),
+        "hold.lifted": (1, lambda d: {"hold_id": "H"}),
+        "state_hold.placed": (
+            1,
+            lambda d: {"state": "WA", "hold_id": "W", "reason": "weather", "end_date": later(d)},
+        ),
+        "state_hold.lifted": (1, lambda d: {"state": "WA", "hold_id": "W"}),
+        "restriction.lifted": (1, lambda d: {}),
+        "card_denial.lifted": (1, lambda d: {}),
+        "paperless.requested": (2, lambda d: {}),
+        "paperless.cancelled": (1, lambda d: {}),
+        "due_date.requested": (2, lambda d: {"day_of_month": rng.randint(1, 31)}),
+        "due_date.cancelled": (1, lambda d: {}),
+        "prior_obligation.proposed": (
+            1,
+            lambda d: {
+                "obligation_id": "O1",
+                "amount": amount(),
+                "old_account_id": "Z",
+                "start_date": "2025-01-01",
+                "end_date": "2025-02-01",
+            },
+        ),
+        "prior_obligation.transferred": (1, lambda d: {"obligation_id": "O1"}),
+        "event.dismissed": (1, lambda d: {"event_id": f"{prefix}{rng.randrange(length)}"}),
+    }
+    kinds = rng.choices(list(makers), [weight for weight, _ in makers.values()], k=length)
+    events = [
+        {"id": f"{prefix}-open-{a}", "type": "account.opened", "account_id": a, **details()}
+        | {"occurred_at": rng.choice(["2024-06-01T10:00:00-07:00"] * 4 + ["2026-01-20T10:00:00-08:00"])}
+        for a in accounts
+    ]
+    for n, kind in enumerate(kinds):
+        day = START + timedelta(rng.randrange(days))
+        account = "*" if kind.startswith("state_") else rng.choice(accounts)
+        at = f"{day}T{rng.choice(['00', '10', '10', '22'])}:00:00-08:00"
+        events.append(
+            {
+                "id": f"{prefix}{n}",
+                "type": kind,
+                "account_id": account,
+                "occurred_at": at,
+                **makers[kind][1](day),
+            }
+        )
+    return events

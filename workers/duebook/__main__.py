@@ -1,0 +1,3 @@
+from duebook.cli.main import main
+
+main()

@@ -1,0 +1,81 @@
+"""The order in which money pays charges (OR Rule 7, sheet RR-7; WA Rule 4, sheet 4.1.2)."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from duebook.account.state import Book, Charge
+
+Services = Mapping[str, date]
+# The charges that some money paid, each with the amount it took.
+Paid = list[tuple[Charge, int]]
+
+
+def priority(charge: Charge, day: date, services: Services) -> tuple[object, ...]:
+    """Deposits, then gas by due date, then non-gas, then prior obligations. Ties keep the order posted."""
+    due_date = charge.due_date or date.max
+    if charge.kind in ("gas", "installment"):
+        return (1, due_date)
+    if charge.kind == "deposit":
+        return (0,)
+    if charge.kind == "prior_obligation":
+        return (3,)
+    activated_date = services.get(charge.service_id or "", date.max)
+    return (2, due_date >= day, charge.kind == "fee", activated_date, due_date)
+
+
+def in_order(charges: Sequence[Charge], day: date, services: Services) -> Sequence[Charge]:
+    return charges if len(charges) < 2 else sorted(charges, key=lambda c: priority(c, day, services))
+
+
+def with_amount(charge: Charge, cents: int) -> Charge:
+    return Charge(charge.kind, cents, charge.due_date, charge.bill_id, charge.service_id)
+
+
+def split(charges: Sequence[Charge], cents: int) -> tuple[tuple[Charge, ...], tuple[Charge, ...]]:
+    """Cut a run of charges after its first `cents`."""
+    taken = []
+    for index, charge in enumerate(charges):
+        if cents < charge.open_cents:
+            if cents:
+                taken.append(with_amount(charge, cents))
+            return tuple(taken), (with_amount(charge, charge.open_cents - cents), *charges[index + 1 :])
+        taken.append(charge)
+        cents -= charge.open_cents
+    return tuple(taken), ()
+
+
+def total(charges: Sequence[Charge]) -> int:
+    cents = 0
+    for charge in charges:
+        cents += charge.open_cents
+    return cents
+
+
+def settle(book: Book, day: date, services: Services) -> tuple[Book, Paid]:
+    """Spend the credit on what is asked, and paid installments on what a plan defers."""
+    asked, credit, deferred, held = book.asked, book.credit_cents, book.deferred, book.held_cents
+    paid: Paid = []
+    if credit and asked:
+        left: list[Charge | None] = list(asked)
+        order: Sequence[int] = (0,)
+        if len(asked) > 1:
+            order = sorted(range(len(asked)), key=lambda i: priority(book.asked[i], day, services))
+        for index in order:
+            charge = asked[index]
+            cents = min(credit, charge.open_cents)
+            paid.append((charge, cents))
+            left[index] = (
+                with_amount(charge, charge.open_cents - cents) if cents < charge.open_cents else None
+            )
+            if charge.kind == "installment":
+                held += cents
+            credit -= cents
+            if not credit:
+                break
+        asked = tuple(filter(None, left))
+    elif not (held and deferred):
+        return book, paid
+    if held and deferred:
+        covered, deferred = split(deferred, held)
+        held -= total(covered)
+    return Book(asked, credit, deferred, held), paid

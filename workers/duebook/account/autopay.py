@@ -1,0 +1,122 @@
+"""The Auto Pay Plan (WA Schedule B, sheets B.3 and B.4)."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from duebook.account.bills import Draft, after_bill, after_cancel
+from duebook.account.facts import Debited
+from duebook.account.fold import Fold
+from duebook.account.ledger import due_by_cents
+from duebook.account.orders import order
+from duebook.account.payment_methods import CARDS, cards_allowed, is_restricted
+from duebook.account.payments import after_payment
+from duebook.account.profile import after_update
+from duebook.account.registry import Phase, at_opening, on, wakes
+from duebook.account.state import Autopay, Upcoming
+from duebook.contract.accounts import AutopayCancelled, AutopayRequested
+from duebook.contract.event import AUTOPAY_PREFIX
+from duebook.contract.notifications import AutopayDenied, AutopayEnrolled, AutopayStopped, AutopayTerminated
+from duebook.tariff import clauses
+from duebook.tariff.calendar import DAY
+
+
+@on(AutopayRequested)
+def enroll(fold: Fold, event: AutopayRequested) -> None:
+    account = fold.account
+    if is_restricted(account, fold.day) and fold.terms.restriction_ends_autopay:
+        fold.emit(AutopayDenied, clauses.AUTOPAY, reason="restricted")
+    elif event.method in CARDS and not cards_allowed(account, fold.terms):
+        fold.emit(AutopayDenied, clauses.AUTOPAY, reason="card_not_eligible")
+    elif account.closed:
+        fold.emit(AutopayDenied, clauses.AUTOPAY, reason="service_ended")
+    else:
+        since_date = account.autopay.since_date if account.autopay else fold.day
+        account.autopay = Autopay(event.method, event.instrument_id, since_date)
+        fold.emit(AutopayEnrolled, clauses.AUTOPAY, method=event.method, instrument_id=event.instrument_id)
+
+
+@on(AutopayCancelled)
+def leave(fold: Fold, event: AutopayCancelled) -> None:
+    if fold.account.autopay:
+        fold.account.autopay = None
+        fold.emit(AutopayStopped, clauses.AUTOPAY)
+
+
+def terminate(fold: Fold, reason: str) -> None:
+    if fold.account.autopay:
+        fold.account.autopay = None
+        fold.emit(AutopayTerminated, clauses.AUTOPAY, reason=reason)
+
+
+@after_update.add()
+@at_opening.add(Phase.LAPSES)
+def end_if_cards_are_not_allowed(fold: Fold) -> None:
+    autopay = fold.account.autopay
+    if autopay and autopay.method in CARDS and not cards_allowed(fold.account, fold.terms):
+        terminate(fold, "no_longer_eligible")
+
+
+@after_bill.add()
+def await_due_date(fold: Fold, draft: Draft) -> None:
+    """Every bill is noted, since the customer may yet enroll before it is due."""
+    account = fold.account
+    bills = account.autopay_bills
+    if not fold.memory.has_payment(AUTOPAY_PREFIX + draft.bill_id):
+        bills.append(Upcoming(draft.bill_id, draft.due_date))
+    account.autopay_bills = [b for b in bills if b.due_date > fold.day or _is_debited(fold, b)]
+
+
+@after_cancel.add()
+def forget_bill(fold: Fold, bill_id: str) -> None:
+    fold.account.autopay_bills = [b for b in fold.account.autopay_bills if b.bill_id != bill_id]
+
+
+@after_payment.add()
+def never_debit_twice(fold: Fold, payment_id: str) -> None:
+    if payment_id.startswith(AUTOPAY_PREFIX):
+        forget_bill(fold, payment_id.removeprefix(AUTOPAY_PREFIX))
+
+
+@at_opening.add(Phase.AUTOPAY_DEBITS)
+def debit(fold: Fold) -> None:
+    """Take all that is due. A debit that a late event shows was missed stays listed for the next new day."""
+    account = fold.account
+    for bill in [b for b in account.autopay_bills if b.due_date <= fold.day]:
+        payment_id = AUTOPAY_PREFIX + bill.bill_id
+        cents = due_by_cents(account.book, fold.day)
+        if not (cents and account.autopay and _is_debited(fold, bill)):
+            forget_bill(fold, bill.bill_id)
+        elif fold.may_order:
+            order(
+                fold,
+                Debited(fold.day, payment_id, cents, account.autopay.method, account.autopay.instrument_id),
+            )
+
+
+def will_debit(fold: Fold, payment_id: str) -> bool:
+    return any(
+        AUTOPAY_PREFIX + b.bill_id == payment_id and _is_debited(fold, b) for b in fold.account.autopay_bills
+    )
+
+
+def debit_is_late(fold: Fold) -> bool:
+    """Whether the customer is waiting on a debit that duebook owes."""
+    today = fold.account.today
+    return any(b.due_date <= today and _is_debited(fold, b) for b in fold.account.autopay_bills)
+
+
+@wakes.add()
+def due_dates(fold: Fold) -> Iterable[date]:
+    account = fold.account
+    if not account.autopay:
+        return ()
+    return [max(b.due_date, account.today + DAY) for b in account.autopay_bills if _is_debited(fold, b)]
+
+
+def _is_debited(fold: Fold, bill: Upcoming) -> bool:
+    autopay = fold.account.autopay
+    return (
+        autopay is not None
+        and autopay.since_date < bill.due_date >= fold.rulebook.orders_date
+        and fold.rulebook.tariff.terms(fold.profile.state, bill.due_date).autopay_debits
+    )

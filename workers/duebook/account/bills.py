@@ -1,0 +1,127 @@
+"""Bills post once, and are corrected by cancelling or re-billing (OR Rule 7; WA Rule 4, sheet 4.1.1)."""
+
+from collections.abc import Callable
+from datetime import date
+
+from msgspec import Struct
+
+from duebook.account.allocation import total
+from duebook.account.fold import Fold
+from duebook.account.ledger import Movement, Post
+from duebook.account.memory import Bill
+from duebook.account.registry import Hooks, on
+from duebook.account.state import Charge
+from duebook.contract.bills import BillCancelled, BillIssued
+from duebook.contract.event import bill_ref
+from duebook.contract.money import dollars
+from duebook.contract.notifications import BillVoided
+from duebook.tariff import clauses
+
+
+class Draft(Struct, gc=False):
+    """A bill about to post. A preferred due date or a plan may still change how it falls due."""
+
+    bill_id: str
+    due_date: date
+    # Kind, cents and service of each charge.
+    items: list[tuple[str, int, str | None]]
+    replaces: str | None = None
+    defer_cents: int = 0
+    installment_cents: int = 0
+    plan_year: tuple[date, int] | None = None
+    settles_plan: bool = False
+
+    @property
+    def gas_cents(self) -> int:
+        return sum([cents for kind, cents, _ in self.items if kind == "gas"])
+
+
+before_bill: Hooks[Callable[[Fold, Draft], None]] = Hooks()
+after_bill: Hooks[Callable[[Fold, Draft], None]] = Hooks()
+# Called with the bill's id.
+after_cancel: Hooks[Callable[[Fold, str], None]] = Hooks()
+
+
+@on(BillIssued)
+def issue_bill(fold: Fold, event: BillIssued) -> None:
+    items: list[tuple[str, int, str | None]] = [(c.kind, c.amount_cents, c.service_id) for c in event.charges]
+    post_bill(fold, Draft(event.bill_id, event.due_date, items, event.replaces))
+
+
+def post_bill(fold: Fold, draft: Draft) -> bool:
+    """Returns whether it posted: a repeat does not, nor a re-bill that must wait for its original."""
+    cents = sum([item[1] for item in draft.items])
+    if earlier := fold.memory.bills.get(draft.bill_id):
+        fold.is_repeat(f"bill {draft.bill_id}", cents, earlier.cents)
+        return False
+    if draft.replaces and not _cancel(fold, draft.replaces, draft.bill_id):
+        return False
+    cycle_due_date = draft.due_date
+    for hook in before_bill:
+        hook(fold, draft)
+    charges = [
+        Charge(kind, amount, draft.due_date, draft.bill_id, service) for kind, amount, service in draft.items
+    ]
+    if draft.installment_cents:
+        charges.append(Charge("installment", draft.installment_cents, draft.due_date, draft.bill_id))
+    line = fold.move(Post(tuple(charges), draft.due_date, draft.defer_cents))
+    fold.memory.bills[draft.bill_id] = Bill(
+        cents, draft.gas_cents, fold.day, cycle_due_date, line, draft.plan_year
+    )
+    if draft.replaces:
+        fold.memory.bills[draft.bill_id].issue_date = fold.memory.bills[draft.replaces].issue_date
+        _announce(fold, draft.replaces, draft.bill_id)
+    for hook in after_bill:
+        hook(fold, draft)
+    fold.release(bill_ref(draft.bill_id))
+    return True
+
+
+@on(BillCancelled)
+def cancel_bill(fold: Fold, event: BillCancelled) -> None:
+    bill = fold.recall().bills.get(event.bill_id)
+    if not (bill and bill.cancelled) and _cancel(fold, event.bill_id, None):
+        _announce(fold, event.bill_id, None)
+
+
+def installment_of(fold: Fold, bill: Bill) -> int:
+    movement = fold.memory.lines[bill.line].movement
+    return (
+        total([c for c in movement.charges if c.kind == "installment"]) if isinstance(movement, Post) else 0
+    )
+
+
+def _cancel(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
+    bill = fold.recall().bills.get(bill_id)
+    if bill is None:
+        fold.wait(f"bill {bill_id} is not known", bill_ref(bill_id))
+        return False
+    if bill.replaced_by:
+        fold.wait(f"bill {bill_id} was already replaced by {bill.replaced_by}")
+        return False
+    bill.replaced_by = replaced_by
+    if bill.cancelled:
+        return True
+    bill.cancelled = True
+    for hook in after_cancel:
+        hook(fold, bill_id)
+    # A re-bill corrects the month's charges. The month's installment is still asked for.
+    posted = fold.memory.lines[bill.line].movement
+    assert isinstance(posted, Post)
+    kept = tuple(c for c in posted.charges if c.kind == "installment" and replaced_by)
+    fold.restate(bill.line, Post(kept) if kept else Movement())
+    return True
+
+
+def _announce(fold: Fold, bill_id: str, replaced_by: str | None) -> None:
+    amount = dollars(fold.memory.bills[bill_id].cents)
+    about = repr((bill_id, replaced_by))
+    fold.emit(
+        BillVoided,
+        clauses.BILLS,
+        about,
+        bill_id=bill_id,
+        amount=amount,
+        replaced_by=replaced_by,
+        **fold.owing(),
+    )

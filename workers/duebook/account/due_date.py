@@ -1,0 +1,63 @@
+"""A preferred due date, and its limits (OR Rule 7, sheet RR-7.1; WA Rule 4, sheet 4.1.1)."""
+
+from datetime import date
+
+from dateutil.relativedelta import relativedelta
+
+from duebook.account.bills import Draft, before_bill
+from duebook.account.fold import Fold
+from duebook.account.registry import on
+from duebook.contract.accounts import DueDateCancelled, DueDateRequested
+from duebook.contract.notifications import DueDateChanged
+from duebook.tariff import clauses
+from duebook.tariff.calendar import add_months
+
+
+@on(DueDateRequested)
+def request(fold: Fold, event: DueDateRequested) -> None:
+    """The last bill shows the account's cycle: the next is issued a month after it."""
+    account = fold.account
+    changed_date = account.due_day_changed_date
+    last = next((b for b in reversed(fold.recall().bills.values()) if not b.cancelled), None)
+    if changed_date and fold.day < add_months(changed_date, fold.terms.due_date_change_months):
+        fold.decline(clauses.BILLS, "changed_too_recently")
+    elif last and _preferred(last.cycle_due_date, last.issue_date, event.day_of_month) is None:
+        fold.decline(clauses.BILLS, "past_the_next_bill")
+    else:
+        account.due_day_changed_date = fold.day
+        _set(fold, event.day_of_month, "requested")
+
+
+@on(DueDateCancelled)
+def cancel(fold: Fold, event: DueDateCancelled) -> None:
+    if fold.account.preferred_due_day:
+        _set(fold, None, "cancelled")
+
+
+@before_bill.add(0)
+def move_due_date(fold: Fold, draft: Draft) -> None:
+    if day := fold.account.preferred_due_day:
+        draft.due_date = _preferred(draft.due_date, fold.day, day) or draft.due_date
+
+
+def count_late_charge(fold: Fold) -> None:
+    account, terms = fold.account, fold.terms
+    months = terms.due_date_late_charge_months
+    account.late_charge_dates = [d for d in account.late_charge_dates if fold.day < add_months(d, months)]
+    account.late_charge_dates.append(fold.day)
+    too_many = 0 < terms.due_date_late_charges < len(account.late_charge_dates)
+    if too_many and account.preferred_due_day and fold.profile.customer_class == "non_residential":
+        _set(fold, None, "late_charges")
+
+
+def _preferred(cycle_due_date: date, issue_date: date, day_of_month: int) -> date | None:
+    """The first such day from the cycle's own due date on, unless the next bill comes before it."""
+    due_date = cycle_due_date + relativedelta(day=day_of_month)
+    if due_date < cycle_due_date:
+        due_date = cycle_due_date + relativedelta(months=1, day=day_of_month)
+    return due_date if due_date <= add_months(issue_date, 1) else None
+
+
+def _set(fold: Fold, day_of_month: int | None, reason: str) -> None:
+    fold.account.preferred_due_day = day_of_month
+    fold.emit(DueDateChanged, clauses.BILLS, day_of_month=day_of_month, reason=reason)

@@ -1,0 +1,124 @@
+"""Brings one account up to date: from its snapshot where that is enough, else from its whole history.
+
+`replay`, the worker and `verify` all come through here.
+"""
+
+from collections.abc import Container, Sequence
+from datetime import date
+from typing import Any
+
+from msgspec import Struct
+
+from duebook.account import journal, moved_payments, publishing, review, subjects
+from duebook.account.facts import Fact, MovedOut
+from duebook.account.fold import Fold, HistoryNeeded
+from duebook.account.journal import Posting
+from duebook.account.publishing import Message, Sent
+from duebook.account.rulebook import Rulebook
+from duebook.account.state import Account
+from duebook.account.view import account_view
+from duebook.contract.parsing import Entry
+from duebook.contract.payments import PaymentReceived
+from duebook.tariff.calendar import DAY
+
+SUBJECTS = subjects.SUBJECTS
+# An account with more events than this is rebuilt at intervals, not for each late event or return.
+LONG_HISTORY = 1000
+
+
+class History(Struct):
+    entries: list[Entry] = []
+    facts: list[Fact] = []
+    sent: list[Sent] = []
+    postings: list[Posting] = []
+
+
+class Change(Struct, gc=False):
+    """Everything that one pass asks to have stored, all of it or none."""
+
+    account: Account
+    view: dict[str, Any] | None
+    messages: list[Message]
+    postings: list[Posting]
+    facts: list[Fact]
+
+    @property
+    def moved_out(self) -> list[MovedOut]:
+        return [fact for fact in self.facts if isinstance(fact, MovedOut)]
+
+
+def decided_date(next_date: date | None, rulebook: Rulebook) -> date:
+    """The last day that has already opened for an account whose next opening is `next_date`."""
+    return next_date - DAY if next_date and next_date <= rulebook.opened_date else rulebook.opened_date
+
+
+def advance(
+    account: Account,
+    sequence: int,
+    entries: list[Entry],
+    known_refs: Container[str],
+    rulebook: Rulebook,
+    notice_date: date,
+) -> Change | None:
+    """Apply new events, and days newly opened, to a snapshot. None if that takes the history.
+
+    `known_refs` must hold each of the events' refs that an earlier event of the account also has.
+    The snapshot is changed in place, and is spoilt when the result is None.
+    """
+    decided = decided_date(account.next_date, rulebook)
+    if len(entries) > 1:
+        entries = sorted(entries, key=lambda e: e.position)
+    if account.profile is None or (account.ahead and decided < rulebook.opened_date):
+        return None
+    if entries and not _follow(account, entries, known_refs):
+        return None
+    fold = Fold(account, rulebook, decided, notice_date)
+    try:
+        fold.resume(entries)
+    except HistoryNeeded:
+        return None
+    return _change(fold, sequence, (), fold.postings)
+
+
+def rebuild(
+    account_id: str, sequence: int, history: History, rulebook: Rulebook, decided: date, notice_date: date
+) -> Change:
+    """Fold the whole history, and compare the result with what was sent and journaled."""
+    fold = fold_history(account_id, history, rulebook, decided, notice_date)
+    return _change(fold, sequence, history.sent, journal.corrections(history.postings, fold.postings))
+
+
+def fold_history(
+    account_id: str, history: History, rulebook: Rulebook, decided: date, notice_date: date
+) -> Fold:
+    routing = moved_payments.route(account_id, history.entries, history.facts)
+    account = Account(account_id, has_moved_payments=routing.has_moved_in)
+    account.dismissed = review.dismissals(routing.entries)
+    fold = Fold(account, rulebook, decided, notice_date, history.facts)
+    fold.memory.moved_out = routing.made
+    fold.new_facts += routing.moved_out
+    fold.start(routing.entries)
+    return fold
+
+
+def _follow(account: Account, entries: list[Entry], known_refs: Container[str]) -> bool:
+    """Whether the events come after every step so far and concern nothing earlier."""
+    first = entries[0]
+    if first.day < account.today or (account.position and first.position < account.position):
+        return False
+    for entry in entries:
+        event = entry.event
+        if entry.ref and (entry.ref in known_refs or (account.has_moved_payments and "/" in entry.ref)):
+            confirms = isinstance(event, PaymentReceived) and event.payment_id in account.recent_debits
+            if not confirms or len(entries) > 1:
+                return False
+    return True
+
+
+def _change(fold: Fold, sequence: int, sent: Sequence[Sent], postings: list[Posting]) -> Change:
+    go_live_date = fold.rulebook.go_live_date
+    implied = [output for output in fold.outputs if output.date >= go_live_date]
+    found = publishing.messages(fold.account, sequence, implied, sent) if implied or sent else []
+    return Change(
+        fold.account, account_view(fold.account, fold.rulebook.tariff), found, postings, fold.new_facts
+    )

@@ -1,0 +1,123 @@
+"""The Equal Pay Plan, residential and non-residential (WA Schedule B, sheets B.1 to B.3)."""
+
+from datetime import date
+
+from duebook.account import plans
+from duebook.account.fold import Fold
+from duebook.account.ledger import Carry, balance_cents
+from duebook.account.payment_methods import is_restricted
+from duebook.account.plans import EQUAL_PAY
+from duebook.account.profile import after_update
+from duebook.account.registry import Phase, after_event, at_opening
+from duebook.account.state import Plan, RefundRequest
+from duebook.contract.accounts import PlanRequested
+from duebook.contract.identity import digest
+from duebook.tariff.calendar import add_months
+
+APRIL, MAY = 4, 5
+
+
+def objection(fold: Fold) -> str | None:
+    account, profile = fold.account, fold.profile
+    if account.plan:
+        return "already_on_a_plan"
+    if account.delinquency or account.replacement_cents:
+        return "past_due"
+    if account.plan_defaulted and balance_cents(account.book) > 0:
+        return "balance_not_zero"
+    if profile.customer_class == "residential":
+        return None
+    months = fold.terms.equal_pay_history_months
+    if account.plan_barred_until_date and fold.day < account.plan_barred_until_date:
+        return "not_again_until_may"
+    if fold.day < add_months(profile.active_date, months):
+        return "account_too_new"
+    if profile.usage_history_months is not None and profile.usage_history_months < months:
+        return "usage_history_too_short"
+    return _non_residential_objection(fold)
+
+
+def draw_up(fold: Fold, event: PlanRequested) -> Plan | None:
+    """The plan as it would start, or None where there is no estimate to base it on."""
+    plan = Plan(EQUAL_PAY, 0, fold.terms.equal_pay_payments, fold.day)
+    if fold.profile.customer_class == "non_residential":
+        _run_to_april(fold, plan)
+    estimate = event.annual_estimate_cents or _estimate_to_settlement(fold, plan)
+    if not estimate:
+        return None
+    plan.estimate_cents = estimate
+    plan.installment_cents = plans.level(plan)
+    return plan
+
+
+def renew(fold: Fold, plan: Plan, bill_id: str, overpayment_cents: int, *, refunded: bool) -> None:
+    """After the settlement: refund a large overpayment, or let a small one lower next year's payments."""
+    if refunded:
+        refund_id = "settlement:" + digest(bill_id)[:16]
+        fold.account.refunds.append(RefundRequest(refund_id, overpayment_cents, fold.day, automatic=True))
+    estimate = plans.annual_estimate(fold) or plan.estimate_cents
+    renewed = Plan(EQUAL_PAY, 0, fold.terms.equal_pay_payments, fold.day, estimate, year=plan.year + 1)
+    renewed.carried_cents = 0 if refunded else -overpayment_cents
+    if plan.settle_date:
+        _run_to_april(fold, renewed)
+    fold.account.plan = renewed
+    plans.adjust(fold, renewed, plans.level(renewed), "new_plan_year")
+
+
+@after_event.add(Phase.REFUNDS)
+@at_opening.add(Phase.CHARGES)
+def follow_carried_credit(fold: Fold) -> None:
+    """Until the new year's first bill the customer may still take the credit, and then it lowers nothing."""
+    plan, credit = fold.account.plan, fold.account.book.credit_cents
+    if plan and not plan.bills and credit + fold.account.book.held_cents < -plan.carried_cents:
+        plan.carried_cents = -credit
+        plans.adjust(fold, plan, plans.level(plan), "credit_used")
+
+
+def carry_credit(fold: Fold, plan: Plan) -> None:
+    if not plan.bills and (cents := -plan.carried_cents - fold.account.book.held_cents) > 0:
+        fold.move(Carry(cents))
+
+
+def review_mid_year(fold: Fold, plan: Plan) -> None:
+    if plan.bills == fold.terms.equal_pay_review_bills and plan.payments_left:
+        plan.estimate_cents = _estimate_to_settlement(fold, plan) or plan.estimate_cents
+        if plans.level(plan) != plan.installment_cents:
+            plans.adjust(fold, plan, plans.level(plan), "review")
+
+
+@after_update.add()
+def end_if_no_longer_eligible(fold: Fold) -> None:
+    plan = fold.account.plan
+    non_residential = fold.profile.customer_class == "non_residential"
+    if plan and plan.kind == EQUAL_PAY and non_residential and _non_residential_objection(fold):
+        plans.end(fold, "no_longer_eligible", fold.day)
+
+
+def _non_residential_objection(fold: Fold) -> str | None:
+    profile, terms = fold.profile, fold.terms
+    if profile.rate_schedule not in terms.equal_pay_schedules:
+        return "rate_schedule"
+    if not profile.good_credit or is_restricted(fold.account, fold.day):
+        return "credit_status"
+    if (profile.annual_therms or 0) > terms.equal_pay_max_therms:
+        return "usage_too_high"
+    return None
+
+
+def _run_to_april(fold: Fold, plan: Plan) -> None:
+    """May to March, settled in April. Joining in April starts in May."""
+    day = plan.start_date = date(fold.day.year, MAY, 1) if fold.day.month == APRIL else fold.day
+    plan.settle_date = date(day.year + (day.month > APRIL), APRIL, 1)
+    plan.payments_left = (APRIL - day.month) % 12
+
+
+def _estimate_to_settlement(fold: Fold, plan: Plan) -> int | None:
+    """A plan that starts after May is asked only for the months it covers."""
+    annual = plans.annual_estimate(fold)
+    if annual is None or plan.settle_date is None:
+        return annual
+    months = (APRIL - plan.start_date.month) % 12
+    return annual - sum(
+        cents for day, cents in plans.last_years_gas(fold) if (APRIL - day.month) % 12 > months
+    )

@@ -1,0 +1,237 @@
+"""Runs an account's events and day openings in order, and gives the rules their means to act."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any
+
+from msgspec import Struct
+
+from duebook.account import journal, ledger
+from duebook.account.allocation import total
+from duebook.account.facts import Announced, Debited, Fact, Refunded
+from duebook.account.journal import BrokenInvariant, Posting
+from duebook.account.ledger import Legs, Line, Movement
+from duebook.account.memory import Memory
+from duebook.account.registry import HANDLERS, after_event, at_opening, wakes
+from duebook.account.rulebook import Rulebook
+from duebook.account.state import Account, Book, Profile, Waiting
+from duebook.contract.accounts import AccountOpened, EventDismissed
+from duebook.contract.money import dollars
+from duebook.contract.notifications import RequestDeclined
+from duebook.contract.output import Output
+from duebook.contract.parsing import Entry
+from duebook.tariff.calendar import DAY, NEVER
+from duebook.tariff.clauses import Clause
+from duebook.tariff.terms import Terms
+
+
+class HistoryNeeded(Exception):
+    """The snapshot is not enough for this step."""
+
+
+class Implied(Struct, gc=False):
+    """An output that the history implies. It still holds for as long as its key is implied."""
+
+    key: str
+    model: type[Output]
+    date: date
+    rule: str
+    fields: dict[str, Any]
+    entry: Entry | None
+    # What it counts towards in NACHA's return rates.
+    tally: str | None = None
+
+
+class Fold:
+    """One pass over an account: from its snapshot, or (`facts` given) from its first event.
+
+    Days after `decided_date` open for the first time in this pass, and only those order money.
+    """
+
+    def __init__(
+        self,
+        account: Account,
+        rulebook: Rulebook,
+        decided_date: date,
+        notice_date: date,
+        facts: Sequence[Fact] | None = None,
+    ) -> None:
+        self.account = account
+        self.rulebook = rulebook
+        self.decided_date = decided_date
+        self.notice_date = notice_date
+        self.whole = facts is not None
+        self.facts = facts or ()
+        self.memory = Memory()
+        self.day = account.today
+        self.entry: Entry | None = None
+        self.cause = ""
+        self.outputs: list[Implied] = []
+        self.postings: list[Posting] = []
+        self.new_facts: list[Fact] = []
+        # Money already ordered and not yet reached in this pass, latest first.
+        self.orders: list[Debited | Refunded] = []
+        self.ordered_debits: dict[str, Debited] = {}
+        self.announced: dict[str, date] = {}
+        if facts:
+            self.orders = sorted(
+                (f for f in facts if isinstance(f, Debited | Refunded)), key=lambda f: f.date
+            )
+            self.orders.reverse()
+            self.ordered_debits = {f.payment_id: f for f in facts if isinstance(f, Debited)}
+            self.announced = {f.payment_id: f.date for f in facts if isinstance(f, Announced)}
+        self._released: list[Entry] = []
+
+    # What the rules read.
+
+    @property
+    def profile(self) -> Profile:
+        assert self.account.profile
+        return self.account.profile
+
+    @property
+    def terms(self) -> Terms:
+        return self.rulebook.tariff.terms(self.profile.state, self.day)
+
+    @property
+    def may_order(self) -> bool:
+        """Money is ordered only by a day that opens for the first time."""
+        return self.day > self.decided_date
+
+    def recall(self) -> Memory:
+        if not self.whole:
+            raise HistoryNeeded
+        return self.memory
+
+    def owing(self) -> dict[str, str]:
+        book = self.account.book
+        return {"balance": dollars(ledger.balance_cents(book)), "amount_due": dollars(total(book.asked))}
+
+    # What the rules do.
+
+    def move(self, movement: Movement) -> int:
+        """Make a movement and journal it. Returns its line, by which it can be restated."""
+        before = self.account.book
+        line = Line(movement, self.day, self.profile.services, before, [])
+        self.memory.lines.append(line)
+        self._record(line.run(before), movement.contra())
+        return len(self.memory.lines) - 1
+
+    def restate(self, index: int, movement: Movement) -> None:
+        """From now on, every open amount is what it would be had that line been `movement`."""
+        lines = self.recall().lines
+        contra = journal.add(movement.contra(), lines[index].movement.contra(), -1)
+        lines[index].movement = movement
+        book = lines[index].before
+        for line in lines[index:]:
+            book = line.run(book)
+        self._record(book, contra)
+
+    def emit(
+        self, model: type[Output], clause: Clause, about: str | None = None, /, **fields: Any
+    ) -> Implied:
+        """Imply an output. It is one output for as long as its type, day, `about` and reason stay."""
+        if about is None:
+            about = repr(self.entry.identity) if self.entry else ""
+        key = f"{model.TYPE}|{self.day}|{fields.get('reason', '')}|{about}"
+        output = Implied(key, model, self.day, clause.cite(self.profile.state), fields, self.entry)
+        self.outputs.append(output)
+        return output
+
+    def decline(self, clause: Clause, reason: str) -> None:
+        assert self.entry
+        event = self.entry.event
+        self.emit(RequestDeclined, clause, request=event.TYPE, event_id=event.id, reason=reason)
+
+    def wait(self, reason: str, ref: str | None = None) -> None:
+        """Keep the present event without effect: until `ref` is released, or else for review."""
+        assert self.entry
+        memory = self.recall()
+        if ref:
+            memory.blocked.setdefault(ref, []).append(self.entry)
+        self.account.waiting.append(Waiting(*self.entry.identity, reason, ref))
+
+    def release(self, ref: str) -> None:
+        """Run the events that wait for `ref` right after the present step."""
+        if self.account.waiting and any(waiting.ref == ref for waiting in self.account.waiting):
+            self.recall()
+            self.account.waiting = [w for w in self.account.waiting if w.ref != ref]
+        if self.memory.blocked:
+            self._released += self.memory.blocked.pop(ref, ())
+
+    def is_repeat(self, what: str, cents: int, earlier_cents: int | None) -> bool:
+        """A thing counts once. A later report of it with another amount waits for review."""
+        if earlier_cents is not None and earlier_cents != cents:
+            self.wait(f"{what} was reported as {dollars(earlier_cents)} and now as {dollars(cents)}")
+        return earlier_cents is not None
+
+    # The order of steps.
+
+    def start(self, entries: Sequence[Entry]) -> None:
+        """Fold a whole history, given in order. The account's opening goes first."""
+        opening = next((e for e in entries if isinstance(e.event, AccountOpened)), None)
+        if opening is None:
+            reason = "the account is not opened"
+            self.account.waiting = [
+                Waiting(*e.identity, reason, "account")
+                for e in entries
+                if not isinstance(e.event, EventDismissed)
+            ]
+            return
+        self._apply(opening, opening.day)
+        self.account.next_date = self._next_opening()
+        self.resume(e for e in entries if e is not opening)
+
+    def resume(self, entries: Iterable[Entry]) -> None:
+        """Fold events that follow everything so far, and open days through the last one opened."""
+        account, opened_date = self.account, self.rulebook.opened_date
+        for entry in entries:
+            today = min(entry.day, opened_date)
+            self._open_through(today)
+            account.today, account.position = today, entry.position
+            account.ahead = entry.day > opened_date
+            self._apply(entry, entry.day)
+            if self._released:
+                self._apply_released()
+            account.next_date = opened_date + DAY if account.ahead else self._next_opening()
+        self._open_through(opened_date)
+
+    def _apply(self, entry: Entry, day: date) -> None:
+        event = entry.event
+        self.entry, self.day = entry, day
+        self.cause = f"{event.source}/{event.id}" if event.source else event.id
+        HANDLERS[type(event)](self, event)
+        for hook in after_event:
+            hook(self)
+
+    def _apply_released(self) -> None:
+        while self._released:
+            self._released.sort(key=lambda e: e.position)
+            self._apply(self._released.pop(0), self.day)
+
+    def _open_through(self, last_date: date) -> None:
+        account = self.account
+        while account.next_date and account.next_date <= last_date:
+            self.entry, self.cause = None, f"day:{account.next_date}"
+            self.day = account.today = account.next_date
+            for hook in at_opening:
+                hook(self)
+            self._apply_released()
+            account.next_date = self._next_opening()
+
+    def _next_opening(self) -> date | None:
+        today = self.account.today
+        first = self.orders[-1].date if self.orders else date.max
+        if today != NEVER:
+            for wake in wakes:
+                for day in wake(self):
+                    if today < day < first:
+                        first = day
+        return None if first == date.max else first
+
+    def _record(self, after: Book, contra: Legs) -> None:
+        if after.held_cents < 0 or after.credit_cents < 0 or (after.credit_cents and after.asked):
+            raise BrokenInvariant(f"{self.cause} left credit below zero, or unspent beside open charges")
+        journal.add(journal.add(contra, ledger.balances(after)), ledger.balances(self.account.book), -1)
+        self.postings += journal.postings(self.day, self.cause, contra)
+        self.account.book = after

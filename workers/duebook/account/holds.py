@@ -1,0 +1,62 @@
+"""Holds stop referrals and withdraw open ones (OR Rule 11 and WA Rule 5, assumed)."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from duebook.account.fold import Fold
+from duebook.account.registry import Phase, at_opening, on, wakes
+from duebook.account.state import Hold
+from duebook.contract.accounts import HoldLifted, HoldPlaced
+from duebook.contract.notifications import HoldEnded, HoldStarted
+from duebook.tariff import clauses
+
+
+@on(HoldPlaced)
+def place(fold: Fold, event: HoldPlaced) -> None:
+    if event.end_date <= fold.day:
+        fold.decline(clauses.HOLDS, "end_date_has_passed")
+        return
+    others = [hold for hold in fold.account.holds if hold.hold_id != event.hold_id]
+    fold.account.holds = [*others, Hold(event.hold_id, event.reason, event.end_date)]
+    fold.emit(HoldStarted, clauses.HOLDS, hold_id=event.hold_id, reason=event.reason, end_date=event.end_date)
+
+
+@on(HoldLifted)
+def lift(fold: Fold, event: HoldLifted) -> None:
+    if any(hold.hold_id == event.hold_id for hold in fold.account.holds):
+        _end(fold, event.hold_id, "lifted", None)
+    else:
+        fold.decline(clauses.HOLDS, "no_such_hold")
+
+
+@at_opening.add(Phase.LAPSES)
+def lapse(fold: Fold) -> None:
+    for hold in fold.account.holds:
+        if hold.end_date <= fold.day:
+            _end(fold, hold.hold_id, "lapsed", hold.hold_id)
+
+
+def is_held(fold: Fold) -> bool:
+    state, today = fold.profile.state, fold.account.today
+    return bool(fold.account.holds) or any(
+        hold.state == state and hold.start_date <= today < hold.end_date for hold in fold.rulebook.state_holds
+    )
+
+
+@wakes.add()
+def hold_dates(fold: Fold) -> Iterable[date]:
+    account = fold.account
+    if not (account.holds or account.ever_referable):
+        return ()
+    days = [hold.end_date for hold in account.holds]
+    if account.ever_referable and account.delinquency:
+        state = fold.profile.state
+        days += (
+            day for h in fold.rulebook.state_holds if h.state == state for day in (h.start_date, h.end_date)
+        )
+    return days
+
+
+def _end(fold: Fold, hold_id: str, reason: str, about: str | None) -> None:
+    fold.account.holds = [hold for hold in fold.account.holds if hold.hold_id != hold_id]
+    fold.emit(HoldEnded, clauses.HOLDS, about, hold_id=hold_id, reason=reason)

@@ -1,0 +1,191 @@
+"""The movements of money. Each is a value, so a correction can change one and run the later ones again."""
+
+from datetime import date
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from duebook.account.allocation import Paid, Services, in_order, settle, split, total
+from duebook.account.state import Book, Charge
+
+CREDIT = "customer_credit"
+RECEIVABLE = {kind: f"receivable:{kind}" for kind in ("deposit", "gas", "non_gas", "fee", "prior_obligation")}
+_EARNED = {
+    "deposit": "deposits_held",
+    "gas": "revenue:gas",
+    "non_gas": "revenue:non_gas",
+    "fee": "revenue:fee",
+    "prior_obligation": "prior_accounts",
+}
+# Cents by ledger account: debits above zero, credits below.
+Legs = dict[str, int]
+
+
+class Movement(Struct, frozen=True, gc=False):
+    """Does nothing itself, and so stands in for a movement that was taken back."""
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        return book
+
+    def contra(self) -> Legs:
+        """The side of its journal entry that lies outside the customer's account."""
+        return {}
+
+
+class Pay(Movement, frozen=True, gc=False):
+    label: str
+    cents: int
+    origin: str = "cash"
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        return Book(book.asked, book.credit_cents + self.cents, book.deferred, book.held_cents)
+
+    def contra(self) -> Legs:
+        return {self.origin: self.cents}
+
+
+class Post(Movement, frozen=True, gc=False):
+    """New charges. A bill gives its due date to fees that have none, and a plan defers some of its gas."""
+
+    charges: tuple[Charge, ...]
+    bill_due_date: date | None = None
+    defer_cents: int = 0
+    origin: str | None = None
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        asked, deferred = book.asked, book.deferred
+        if self.bill_due_date and asked:
+            asked = tuple(
+                replace(c, due_date=self.bill_due_date) if c.kind == "fee" and not c.due_date else c
+                for c in asked
+            )
+        new = tuple([c for c in self.charges if c.open_cents])
+        if self.defer_cents:
+            put_off, gas = split([c for c in new if c.kind == "gas"], self.defer_cents)
+            deferred = tuple(in_order(deferred + put_off, day, services))
+            new = gas + tuple(c for c in new if c.kind != "gas")
+        return Book(asked + new, book.credit_cents, deferred, book.held_cents)
+
+    def contra(self) -> Legs:
+        legs: Legs = {}
+        for charge in self.charges:
+            if charge.kind != "installment":
+                name = self.origin or _EARNED[charge.kind]
+                legs[name] = legs.get(name, 0) - charge.open_cents
+        return legs
+
+
+class Defer(Movement, frozen=True, gc=False):
+    """A time payment agreement takes in everything open, except a prior obligation."""
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        apart = tuple(c for c in book.asked if c.kind == "prior_obligation")
+        arrears = [c for c in book.asked if c.kind not in ("prior_obligation", "installment")]
+        deferred = tuple(in_order([*book.deferred, *arrears], day, services))
+        return Book(apart, book.credit_cents, deferred, book.held_cents)
+
+
+class Carry(Movement, frozen=True, gc=False):
+    """Last plan year's small overpayment joins the new year, where it excuses no installment."""
+
+    cents: int
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        cents = min(self.cents, book.credit_cents)
+        return Book(book.asked, book.credit_cents - cents, book.deferred, book.held_cents + cents)
+
+
+class Release(Movement, frozen=True, gc=False):
+    """A plan settles or ends. What it deferred falls due on `due_date`, or (None) on its own dates.
+
+    A missed installment passes its date to the charges it stood for, so ending a plan hides no arrears.
+    """
+
+    due_date: date | None
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        asked = [c for c in book.asked if c.kind != "installment"]
+        rest = book.deferred
+        if self.due_date:
+            for missed in (c for c in book.asked if c.kind == "installment"):
+                covered, rest = split(rest, missed.open_cents)
+                due_date = min(missed.due_date or self.due_date, self.due_date)
+                asked += (replace(c, due_date=due_date) for c in covered)
+            rest = tuple(replace(c, due_date=self.due_date) for c in rest)
+        return Book((*asked, *rest), book.credit_cents + book.held_cents)
+
+
+class Line(Struct, gc=False):
+    """A movement as it was made, with the book before it and what was paid after it."""
+
+    movement: Movement
+    day: date
+    services: Services
+    before: Book
+    paid: Paid
+
+    def run(self, before: Book) -> Book:
+        self.before = before
+        after, self.paid = settle(
+            self.movement.apply(before, self.day, self.services), self.day, self.services
+        )
+        return after
+
+
+def real_charges(book: Book) -> tuple[tuple[Charge, ...], tuple[Charge, ...], int]:
+    """The charges asked and deferred, and the credit, with installments left out.
+
+    Money paid ahead under a plan waits for the next installment, but is shown against what is deferred.
+    """
+    asked = book.asked
+    for charge in asked:
+        if charge.kind == "installment":
+            asked = tuple(c for c in asked if c.kind != "installment")
+            break
+    if not book.deferred:
+        return asked, (), book.credit_cents + book.held_cents
+    covered, deferred = split(book.deferred, book.credit_cents)
+    return asked, deferred, book.credit_cents + book.held_cents - total(covered)
+
+
+def balances(book: Book) -> Legs:
+    asked, deferred, credit = real_charges(book)
+    legs = {CREDIT: -credit} if credit else {}
+    for charge in asked + deferred:
+        name = RECEIVABLE[charge.kind]
+        legs[name] = legs.get(name, 0) + charge.open_cents
+    return legs
+
+
+def balance_cents(book: Book) -> int:
+    cents = total(book.deferred) - book.credit_cents - book.held_cents
+    for charge in book.asked:
+        if charge.kind != "installment":
+            cents += charge.open_cents
+    return cents
+
+
+def past_due_cents(book: Book, today: date) -> int:
+    cents = 0
+    for charge in book.asked:
+        if charge.due_date and charge.due_date < today:
+            cents += charge.open_cents
+    return cents
+
+
+def due_by_cents(book: Book, day: date) -> int:
+    return sum(c.open_cents for c in book.asked if c.due_date and c.due_date <= day)
+
+
+def service_cents(book: Book) -> int:
+    """What is asked for, fees and prior obligations aside."""
+    return sum(c.open_cents for c in book.asked if c.kind not in ("fee", "prior_obligation"))
+
+
+def refundable_cents(book: Book) -> int:
+    return max(0, min(book.credit_cents, -balance_cents(book)))
+
+
+def plan_balance_cents(book: Book) -> int:
+    """The plan's own receivable: below zero when the customer has paid for more gas than was used."""
+    return total(book.deferred) - book.held_cents - book.credit_cents

@@ -1,0 +1,165 @@
+"""What all plans share: reviews, missed installments and endings (WA sheets B.2, B.3 and 4.1.2)."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+from duebook.account.bills import after_cancel, installment_of
+from duebook.account.fold import Fold
+from duebook.account.holds import is_held
+from duebook.account.ledger import Release, past_due_cents, plan_balance_cents
+from duebook.account.registry import Phase, after_event, at_opening, on, wakes
+from duebook.account.state import Plan
+from duebook.contract.accounts import PlanCancelled, PlanReviewed
+from duebook.contract.money import dollars, share
+from duebook.contract.notifications import PlanAdjusted, PlanEnded, PlanRemovalWarning
+from duebook.tariff import clauses
+from duebook.tariff.calendar import DAY, add_months
+from duebook.tariff.clauses import Clause
+
+EQUAL_PAY = "equal_pay"
+CURRENT_BILL_PLUS = "current_bill_plus"
+
+
+def clause_of(kind: str) -> Clause:
+    return clauses.EQUAL_PAY if kind == EQUAL_PAY else clauses.AGREEMENTS
+
+
+def terms_of(plan: Plan) -> dict[str, object]:
+    return {
+        "plan": plan.kind,
+        "installment": dollars(plan.installment_cents),
+        "payments_left": plan.payments_left,
+    }
+
+
+def last_years_gas(fold: Fold) -> list[tuple[date, int]]:
+    """The gas on the latest twelve bills of the last thirteen months."""
+    since_date = add_months(fold.day, -13)
+    bills = [
+        b
+        for b in fold.recall().bills.values()
+        if not b.cancelled and b.gas_cents and b.issue_date > since_date
+    ]
+    return sorted((b.issue_date, b.gas_cents) for b in bills)[-12:]
+
+
+def annual_estimate(fold: Fold) -> int | None:
+    """A year's gas from the account's own bills. Gas use is seasonal, so a few bills are no guide."""
+    bills = last_years_gas(fold)
+    if len(bills) < fold.terms.estimate_min_bills:
+        return None
+    return share(12 * sum(cents for _, cents in bills), len(bills))
+
+
+def level(plan: Plan) -> int:
+    """The installment that collects the rest of the plan year's estimate."""
+    return max(
+        0, share(plan.estimate_cents + plan.carried_cents - plan.asked_cents, max(1, plan.payments_left))
+    )
+
+
+def adjust(fold: Fold, plan: Plan, installment_cents: int, reason: str) -> None:
+    plan.installment_cents = installment_cents
+    about = f"{installment_cents}|{fold.entry and fold.entry.identity}"
+    fold.emit(PlanAdjusted, clause_of(plan.kind), about, reason=reason, **terms_of(plan))
+
+
+def end(fold: Fold, reason: str, due_date: date | None) -> None:
+    """What the plan deferred falls due on `due_date`, or (None) is past due again from its own dates."""
+    account, plan = fold.account, fold.account.plan
+    assert plan
+    fold.move(Release(due_date))
+    account.plan = None
+    if plan.kind == EQUAL_PAY:
+        account.plan_defaulted = reason == "defaulted"
+        if plan.settle_date and fold.terms.equal_pay_reentry_in_may:
+            account.plan_barred_until_date = date(fold.day.year + (fold.day.month >= 5), 5, 1)
+    fold.emit(PlanEnded, clause_of(plan.kind), plan=plan.kind, reason=reason, **fold.owing())
+
+
+@on(PlanCancelled)
+def cancel(fold: Fold, event: PlanCancelled) -> None:
+    if plan := fold.account.plan:
+        end(fold, "cancelled", fold.day if plan.kind == EQUAL_PAY else None)
+    else:
+        fold.decline(clauses.EQUAL_PAY, "no_plan")
+
+
+@on(PlanReviewed)
+def review(fold: Fold, event: PlanReviewed) -> None:
+    plan = fold.account.plan
+    if plan is None:
+        fold.decline(clauses.EQUAL_PAY, "no_plan")
+    elif not plan.payments_left:
+        fold.decline(clause_of(plan.kind), "only_the_settlement_is_left")
+    elif event.installment_cents:
+        adjust(fold, plan, event.installment_cents, "review")
+    elif plan.kind == CURRENT_BILL_PLUS:
+        fold.decline(clauses.AGREEMENTS, "installment_required")
+    elif estimate := event.annual_estimate_cents or annual_estimate(fold):
+        plan.estimate_cents = estimate
+        adjust(fold, plan, level(plan), "review")
+    else:
+        fold.decline(clause_of(plan.kind), "no_estimate")
+
+
+@after_cancel.add()
+def uncount_bill(fold: Fold, bill_id: str) -> None:
+    plan, bill = fold.account.plan, fold.memory.bills[bill_id]
+    if plan and not bill.replaced_by and bill.plan_year == (plan.start_date, plan.year):
+        plan.bills -= 1
+        plan.payments_left += 1
+        plan.asked_cents -= installment_of(fold, bill)
+
+
+@at_opening.add(Phase.PLANS)
+def end_in_default(fold: Fold) -> None:
+    """Only after the warning, never inside a cure window or a hold, and never a plan in credit."""
+    account, plan = fold.account, fold.account.plan
+    if plan and plan.warned and (removal_date := _removal_date(fold, plan)) and removal_date <= fold.day:
+        fold.account.ever_referable = True  # A state-wide hold would change what happens next.
+        in_credit = plan.kind == EQUAL_PAY and plan_balance_cents(account.book) < 0
+        if not (in_credit or fold.day <= account.cure_date or is_held(fold)):
+            end(fold, "defaulted", fold.day if plan.kind == EQUAL_PAY else None)
+    warn(fold)
+
+
+@after_event.add(Phase.PLANS)
+def warn(fold: Fold) -> None:
+    account, plan = fold.account, fold.account.plan
+    if plan is None:
+        return
+    missed_date = _missed_date(fold, plan)
+    if missed_date and not plan.warned:
+        fields = {
+            "plan": plan.kind,
+            "past_due": dollars(past_due_cents(account.book, account.today)),
+            "removal_date": (day := _removal_date(fold, plan))
+            and max(day, fold.day + DAY, account.cure_date + DAY),
+        }
+        fold.emit(PlanRemovalWarning, clause_of(plan.kind), **fields)
+    plan.warned = missed_date is not None
+
+
+@wakes.add()
+def removal_dates(fold: Fold) -> Iterable[date]:
+    plan = fold.account.plan
+    if plan and (removal_date := _removal_date(fold, plan)):
+        return (max(removal_date, fold.account.today + DAY),)
+    return ()
+
+
+def _missed_date(fold: Fold, plan: Plan) -> date | None:
+    """The oldest due date missed under the plan. Current bill plus is also broken by its current bills."""
+    kinds = ("installment", "gas") if plan.kind == CURRENT_BILL_PLUS else ("installment",)
+    today = fold.account.today
+    asked = fold.account.book.asked
+    return min(
+        (c.due_date for c in asked if c.kind in kinds and c.due_date and c.due_date < today), default=None
+    )
+
+
+def _removal_date(fold: Fold, plan: Plan) -> date | None:
+    days = fold.terms.equal_pay_removal_days if plan.kind == EQUAL_PAY else fold.terms.agreement_default_days
+    missed_date = _missed_date(fold, plan)
+    return missed_date + timedelta(days + 1) if days and missed_date else None

@@ -1,0 +1,90 @@
+"""Which outputs to send: those newly implied, and a retraction of each that no longer is."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from duebook.account.fold import Implied
+from duebook.account.journal import BrokenInvariant
+from duebook.account.state import Account
+from duebook.contract import topics
+from duebook.contract.identity import digest
+from duebook.contract.output import OUTPUT_TYPES, OutputRetracted
+
+# Importing a module registers its outputs.
+from duebook.contract import delinquency, notifications, transfers  # isort: skip
+
+OUTPUT_MODULES = (notifications, delinquency, transfers)
+
+
+class Sent(NamedTuple):
+    """What is kept of an output in order to retract it. A retraction has the key of what it retracts."""
+
+    key: str
+    type: str
+    date: date
+    rule: str
+    tally: str | None
+
+
+class Message(NamedTuple):
+    topic: str
+    sent: Sent
+    body: dict[str, Any]
+
+
+def messages(
+    account: Account, sequence: int, implied: Sequence[Implied], sent: Sequence[Sent] = ()
+) -> list[Message]:
+    """Compare with everything sent so far, in its order. Retractions go first, latest first."""
+    standing: dict[str, Sent] = {}
+    retractions: dict[str, int] = {}
+    for record in sent:
+        if record.type == OutputRetracted.TYPE:
+            del standing[record.key]
+            retractions[record.key] = retractions.get(record.key, 0) + 1
+        else:
+            standing[record.key] = record
+    keys = {output.key for output in implied}
+    if len(keys) != len(implied):
+        raise BrokenInvariant(
+            f"two outputs share the key {Counter(o.key for o in implied).most_common(1)[0][0]}"
+        )
+    found: list[Message] = []
+
+    def output_id(key: str) -> str:
+        # An output implied again after its retraction is a new output.
+        return digest(f"{account.account_id}\0{key}\0{retractions.get(key, 0)}")
+
+    def send(topic: str, record: Sent, message_id: str, fields: dict[str, Any]) -> None:
+        body = {
+            "id": message_id,
+            "type": record.type,
+            "account_id": account.account_id,
+            "date": record.date,
+            "sequence": sequence + len(found) + 1,
+            "rule": record.rule,
+            **fields,
+        }
+        if topic == topics.DELINQUENCY:
+            body["now"] = {
+                "delinquent": account.delinquency is not None,
+                "referred": account.referral is not None,
+            }
+        found.append(Message(topic, record, body))
+
+    for key, record in reversed(standing.items()):
+        if key not in keys:
+            topic = OUTPUT_TYPES[record.type].TOPIC
+            if topic == topics.TRANSFERS:
+                raise BrokenInvariant(f"money already ordered is no longer implied: {key}")
+            fields = {"output_id": output_id(key), "output_type": record.type}
+            send(
+                topic, record._replace(type=OutputRetracted.TYPE), digest("retract " + output_id(key)), fields
+            )
+    for output in implied:
+        if output.key not in standing:
+            record = Sent(output.key, output.model.TYPE, output.date, output.rule, output.tally)
+            send(output.model.TOPIC, record, output_id(output.key), output.fields)
+    return found

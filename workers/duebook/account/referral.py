@@ -1,0 +1,80 @@
+"""Handing an account to the disconnection process (OR Rule 7, sheet RR-7; WA sheets 4.1.1, B.2, B.4)."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+from duebook.account import autopay, scheduled_payments
+from duebook.account.delinquency import amounts
+from duebook.account.fold import Fold
+from duebook.account.holds import is_held
+from duebook.account.ledger import plan_balance_cents
+from duebook.account.registry import Phase, after_event, at_opening, wakes
+from duebook.contract.delinquency import DisconnectionReferred, DisconnectionWithdrawn
+from duebook.tariff import clauses
+from duebook.tariff.calendar import DAY
+
+
+@at_opening.add(Phase.REFERRAL)
+def refer(fold: Fold) -> None:
+    review(fold)
+    account = fold.account
+    if not account.referral and (reason := grounds(fold)) and not _must_wait(fold, fold.day):
+        output = fold.emit(DisconnectionReferred, clauses.DISCONNECTION, "", reason=reason, **amounts(fold))
+        account.referral = output.key
+
+
+@after_event.add(Phase.REFERRAL)
+def review(fold: Fold) -> None:
+    """A referral is withdrawn the moment its grounds are gone or a hold begins."""
+    account = fold.account
+    reason = grounds(fold)
+    if reason:
+        account.ever_referable = True
+    if account.referral and (not reason or is_held(fold)):
+        why, clause = ("hold", clauses.HOLDS) if reason else ("resolved", clauses.DISCONNECTION)
+        fold.emit(DisconnectionWithdrawn, clause, account.referral, reason=why, **amounts(fold))
+        account.referral = None
+
+
+def grounds(fold: Fold) -> str | None:
+    account = fold.account
+    if not account.delinquency or not (due_date := _oldest_due_date(fold)):
+        return None
+    terms, today = fold.terms, account.today
+    if (
+        account.replacement_cents
+        and terms.refer_not_honored
+        and (terms.not_honored_is_delinquent or due_date < today)
+    ):
+        return "payment_not_honored"
+    return "past_due" if (today - due_date).days > terms.referral_days else None
+
+
+@wakes.add()
+def referral_dates(fold: Fold) -> Iterable[date]:
+    account = fold.account
+    if not account.delinquency or not (due_date := _oldest_due_date(fold)):
+        return ()
+    days = [due_date + timedelta(fold.terms.referral_days + 1), account.cure_date + DAY]
+    if not account.referral and grounds(fold) and not _must_wait(fold, account.today + DAY):
+        days.append(account.today + DAY)
+    return days
+
+
+def _oldest_due_date(fold: Fold) -> date | None:
+    """Only gas and deposits count. A closed account has no service to end, and a plan in credit is safe."""
+    account = fold.account
+    plan_balance = plan_balance_cents(account.book)
+    if account.closed or (account.plan and plan_balance < 0):
+        return None
+    kinds = ("gas", "deposit", "installment") if plan_balance > 0 else ("gas", "deposit")
+    return min((c.due_date for c in account.book.asked if c.kind in kinds and c.due_date), default=None)
+
+
+def _must_wait(fold: Fold, day: date) -> bool:
+    return (
+        day <= fold.account.cure_date
+        or is_held(fold)
+        or autopay.debit_is_late(fold)
+        or scheduled_payments.debit_is_late(fold)
+    )

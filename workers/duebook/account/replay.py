@@ -1,0 +1,116 @@
+"""Many accounts in memory, taking arrivals one at a time as the worker would."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+from duebook.account import engine
+from duebook.account.engine import Change, History
+from duebook.account.facts import MovedIn
+from duebook.account.review import still_waiting
+from duebook.account.rulebook import Rulebook, state_holds
+from duebook.account.state import Account, decode_account, encode_account
+from duebook.contract.accounts import StateEvent
+from duebook.contract.parsing import Entry, identity_taken, same_event
+
+
+@dataclass
+class Kept:
+    account: Account
+    history: History = field(default_factory=History)
+    refs: set[str] = field(default_factory=set)
+    view: dict[str, Any] | None = None
+    stale: bool = False
+
+
+class Replay:
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.rulebook = rulebook
+        self.accounts: dict[str, Kept] = {}
+        self.outputs: list[dict[str, Any]] = []
+        self._bodies: dict[tuple[str, str], bytes] = {}
+        self._state_events: list[Entry] = []
+
+    def receive(self, entry: Entry) -> None:
+        """Raises Refused if the event's identity was used for another."""
+        if (earlier := self._bodies.get(entry.identity)) is not None:
+            if not same_event(earlier, entry.body):
+                raise identity_taken(entry)
+            return
+        self._bodies[entry.identity] = entry.body
+        if isinstance(entry.event, StateEvent):
+            self._state_events.append(entry)
+            self.rulebook = replace(self.rulebook, state_holds=state_holds(self._state_events))
+            for kept in [k for k in self.accounts.values() if k.account.ever_referable]:
+                self._rebuild(kept, self.rulebook.opened_date)
+            return
+        kept = self._kept(entry.event.account_id)
+        kept.history.entries.append(entry)
+        if not kept.stale and not self._advance(kept, [entry], self.rulebook.opened_date):
+            if len(kept.history.entries) > engine.LONG_HISTORY:
+                kept.stale = True
+            else:
+                self._rebuild(kept, self.rulebook.opened_date)
+        if entry.ref:
+            kept.refs.add(entry.ref)
+
+    def open_through(self, day: date) -> None:
+        self.settle()
+        before = self.rulebook.opened_date
+        if day <= before:
+            return
+        self.rulebook = replace(self.rulebook, opened_date=day)
+        for kept in list(self.accounts.values()):
+            next_date = kept.account.next_date
+            if next_date and next_date <= day and not self._advance(kept, [], before):
+                self._rebuild(kept, before)
+
+    def settle(self) -> None:
+        """Make the rebuilds that long histories put off."""
+        for kept in [k for k in self.accounts.values() if k.stale]:
+            self._rebuild(kept, self.rulebook.opened_date)
+
+    def views(self) -> dict[str, dict[str, Any]]:
+        return {account_id: kept.view for account_id, kept in self.accounts.items() if kept.view}
+
+    def waiting(self) -> list[dict[str, str]]:
+        return [
+            {"id": w.event_id, "source": w.source, "account_id": account_id, "reason": w.reason}
+            for account_id, kept in self.accounts.items()
+            for w in still_waiting(kept.account)
+        ]
+
+    def _kept(self, account_id: str) -> Kept:
+        if account_id not in self.accounts:
+            self.accounts[account_id] = Kept(Account(account_id))
+        return self.accounts[account_id]
+
+    def _advance(self, kept: Kept, entries: list[Entry], notice_date: date) -> bool:
+        snapshot = decode_account(encode_account(kept.account))
+        change = engine.advance(
+            snapshot, len(kept.history.sent), entries, kept.refs, self.rulebook, notice_date
+        )
+        if change:
+            self._keep(kept, change)
+        return change is not None
+
+    def _rebuild(self, kept: Kept, notice_date: date) -> None:
+        account, history = kept.account, kept.history
+        decided = (
+            self.rulebook.opened_date if kept.stale else engine.decided_date(account.next_date, self.rulebook)
+        )
+        change = engine.rebuild(
+            account.account_id, len(history.sent), history, self.rulebook, decided, notice_date
+        )
+        self._keep(kept, change)
+        for moved in change.moved_out:
+            target = self._kept(moved.to_account_id)
+            target.history.facts.append(MovedIn(moved.payment_id, account.account_id, moved.bodies))
+            self._rebuild(target, notice_date)
+
+    def _keep(self, kept: Kept, change: Change) -> None:
+        kept.account, kept.view, kept.stale = change.account, change.view, False
+        kept.history.facts += change.facts
+        kept.history.postings += change.postings
+        kept.history.sent += (message.sent for message in change.messages)
+        self.outputs += (message.body for message in change.messages)

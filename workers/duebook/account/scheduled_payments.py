@@ -1,0 +1,91 @@
+"""ACH payments on a date the customer picks, or the next business day (WA Schedule B, sheet B.1)."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from duebook.account.facts import Debited
+from duebook.account.fold import Fold
+from duebook.account.orders import order
+from duebook.account.payment_methods import objection
+from duebook.account.payments import after_payment
+from duebook.account.registry import Phase, at_opening, on, wakes
+from duebook.account.state import Scheduled
+from duebook.contract.money import dollars
+from duebook.contract.notifications import ScheduleCancelled, ScheduleConfirmed
+from duebook.contract.payments import PaymentCancelled, PaymentScheduled
+from duebook.tariff import clauses
+from duebook.tariff.calendar import DAY, business_day_from
+
+
+@on(PaymentScheduled)
+def schedule(fold: Fold, event: PaymentScheduled) -> None:
+    """Today has already opened, so a payment asked for today is debited on the next business day."""
+    payment_id, ref = event.payment_id, "s:" + event.payment_id
+    if fold.is_repeat(f"scheduled payment {payment_id}", event.amount_cents, fold.memory.amounts.get(ref)):
+        return
+    fold.memory.amounts[ref] = event.amount_cents
+    fold.release(ref)
+    debit_date = business_day_from(max(event.pay_date, fold.day + DAY), fold.profile.state)
+    if fold.memory.has_payment(payment_id):
+        fold.decline(clauses.BILL_OPTIONS, "already_paid")
+    elif event.pay_date < fold.day:
+        fold.decline(clauses.BILL_OPTIONS, "date_has_passed")
+    elif debit_date < fold.rulebook.orders_date:
+        fold.decline(clauses.BILL_OPTIONS, "before_go_live")
+    elif reason := objection(fold.account, fold.terms, debit_date, "ach"):
+        fold.decline(clauses.BILL_OPTIONS, reason)
+    else:
+        fold.account.scheduled.append(
+            Scheduled(payment_id, event.amount_cents, debit_date, event.instrument_id)
+        )
+        fields = {"payment_id": payment_id, "amount": dollars(event.amount_cents), "debit_date": debit_date}
+        fold.emit(ScheduleConfirmed, clauses.BILL_OPTIONS, f"{debit_date}|{payment_id}", **fields)
+
+
+@on(PaymentCancelled)
+def cancel(fold: Fold, event: PaymentCancelled) -> None:
+    payment_id = event.payment_id
+    if "s:" + payment_id not in fold.recall().amounts:
+        fold.wait(f"scheduled payment {payment_id} is not known", "s:" + payment_id)
+    elif payment_id in fold.ordered_debits or payment_id in fold.memory.payments:
+        fold.decline(clauses.BILL_OPTIONS, "already_debited")
+    elif any(s.payment_id == payment_id for s in fold.account.scheduled):
+        _call_off(fold, payment_id, "cancelled")
+
+
+def call_off_instrument(fold: Fold, instrument_id: str, reason: str) -> None:
+    """A bank account that is closed, invalid or not authorized must not be debited again."""
+    for scheduled in fold.account.scheduled:
+        if scheduled.instrument_id == instrument_id:
+            _call_off(fold, scheduled.payment_id, reason)
+
+
+@after_payment.add()
+def forget(fold: Fold, payment_id: str) -> None:
+    if fold.account.scheduled:
+        fold.account.scheduled = [s for s in fold.account.scheduled if s.payment_id != payment_id]
+
+
+@at_opening.add(Phase.SCHEDULED_DEBITS)
+def debit(fold: Fold) -> None:
+    for due in [s for s in fold.account.scheduled if s.debit_date <= fold.day]:
+        if reason := objection(fold.account, fold.terms, fold.day, "ach"):
+            _call_off(fold, due.payment_id, reason)
+        elif fold.may_order and fold.day == business_day_from(fold.day, fold.profile.state):
+            order(fold, Debited(fold.day, due.payment_id, due.amount_cents, "ach", due.instrument_id))
+
+
+def debit_is_late(fold: Fold) -> bool:
+    return any(s.debit_date <= fold.account.today for s in fold.account.scheduled)
+
+
+@wakes.add()
+def debit_dates(fold: Fold) -> Iterable[date]:
+    account = fold.account
+    return [max(s.debit_date, account.today + DAY) for s in account.scheduled] if account.scheduled else ()
+
+
+def _call_off(fold: Fold, payment_id: str, reason: str) -> None:
+    forget(fold, payment_id)
+    if payment_id not in fold.ordered_debits:
+        fold.emit(ScheduleCancelled, clauses.BILL_OPTIONS, payment_id, payment_id=payment_id, reason=reason)

@@ -1,0 +1,272 @@
+"""Events on the `accounts` topic."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from duebook.contract import limits, topics
+from duebook.contract.event import Event, Part, Rank
+from duebook.contract.fields import (
+    Cents,
+    CentsOrZero,
+    CustomerClass,
+    Day,
+    Flag,
+    Id,
+    Lower,
+    Quantity,
+    Schedule,
+    State,
+    Text,
+    Token,
+)
+
+ALL_ACCOUNTS = "*"
+HoldReason = Annotated[Literal["medical", "weather", "dispute", "other"], Lower]
+
+
+class AccountEvent(Event):
+    TOPIC = topics.ACCOUNTS
+
+
+class Service(Part):
+    service_id: Id
+    activated_date: Day
+
+
+class Details(AccountEvent):
+    RANK = Rank.ACCOUNT
+
+    rate_schedule: Schedule | None = None
+    annual_therms: Quantity | None = None
+    services: list[Service] | None = Field(None, max_length=limits.SERVICES_PER_ACCOUNT)
+    summary_bill: Flag | None = None
+    good_credit: Flag | None = None
+    usage_history_months: int | None = Field(None, ge=0, le=2400, strict=True)
+
+
+class AccountOpened(Details):
+    """Opens the account. Sent again, it updates the account and reopens a closed one."""
+
+    TYPE = "account.opened"
+    EXAMPLE: ClassVar = {"state": "WA", "customer_class": "residential"}
+
+    state: State
+    customer_class: CustomerClass
+
+
+class AccountUpdated(Details):
+    """Changes the fields it gives. The rest stay."""
+
+    TYPE = "account.updated"
+    EXAMPLE: ClassVar = {"annual_therms": 900}
+
+    state: State | None = None
+    customer_class: CustomerClass | None = None
+
+
+class AccountClosed(AccountEvent):
+    """Ends service: any plan and autopay end, and credit is refunded. Send it after the final bill."""
+
+    TYPE = "account.closed"
+
+
+class AutopayRequested(AccountEvent):
+    """Enrolls in the Auto Pay Plan, or changes its instrument."""
+
+    TYPE = "autopay.requested"
+    RANK = Rank.ACCOUNT
+    EXAMPLE: ClassVar = {"method": "ach", "instrument_id": "bank-1"}
+
+    method: Annotated[Literal["ach", "card", "wallet"], Lower]
+    instrument_id: Token
+
+
+class AutopayCancelled(AccountEvent):
+    """Leaves the Auto Pay Plan."""
+
+    TYPE = "autopay.cancelled"
+    RANK = Rank.ACCOUNT
+
+
+class RefundRequested(AccountEvent):
+    """Asks for credit back: `amount`, or all of it. Decided when the next day opens."""
+
+    TYPE = "refund.requested"
+
+    amount_cents: Cents | None = Field(None, alias="amount")
+
+
+class RefundPaid(AccountEvent):
+    """Records a refund that another system paid, as in history loaded at go-live. Orders no money."""
+
+    TYPE = "refund.paid"
+    EXAMPLE: ClassVar = {"refund_id": "F1", "amount": "20.00"}
+
+    refund_id: Id
+    amount_cents: Cents = Field(alias="amount")
+
+    def ref(self) -> str:
+        return "r:" + self.refund_id
+
+
+class PlanRequested(AccountEvent):
+    """Asks for Equal Pay or a time payment agreement."""
+
+    TYPE = "plan.requested"
+    EXAMPLE: ClassVar = {"plan": "equal_pay", "annual_estimate": "1320.00"}
+
+    plan: Annotated[Literal["equal_pay", "levelized", "current_bill_plus"], Lower]
+    annual_estimate_cents: Cents | None = Field(None, alias="annual_estimate")
+    unbilled_cents: CentsOrZero | None = Field(None, alias="unbilled")
+
+
+class PlanReviewed(AccountEvent):
+    """Resets the installment: as given, or from a new estimate, or from the last year's bills."""
+
+    TYPE = "plan.reviewed"
+    EXAMPLE: ClassVar = {"annual_estimate": "1500.00"}
+
+    annual_estimate_cents: Cents | None = Field(None, alias="annual_estimate")
+    installment_cents: Cents | None = Field(None, alias="installment")
+
+
+class PlanCancelled(AccountEvent):
+    """Ends the plan. The whole balance falls due."""
+
+    TYPE = "plan.cancelled"
+
+
+class HoldPlaced(AccountEvent):
+    """Stops referrals until `end_date`, the first day without the hold. The same `hold_id` replaces it."""
+
+    TYPE = "hold.placed"
+    EXAMPLE: ClassVar = {"hold_id": "H1", "reason": "medical", "end_date": "2026-03-01"}
+
+    hold_id: Id
+    reason: HoldReason
+    end_date: Day
+
+
+class HoldLifted(AccountEvent):
+    """Ends a hold early."""
+
+    TYPE = "hold.lifted"
+    EXAMPLE: ClassVar = {"hold_id": "H1"}
+
+    hold_id: Id
+
+
+class StateEvent(AccountEvent):
+    account_id: Literal["*"]
+    state: State
+    hold_id: Id
+
+
+class StateHoldPlaced(StateEvent):
+    """A hold on every account in a state, from the event's day until `end_date`."""
+
+    TYPE = "state_hold.placed"
+    EXAMPLE: ClassVar = {**HoldPlaced.EXAMPLE, "account_id": ALL_ACCOUNTS, "state": "OR", "reason": "weather"}
+
+    reason: HoldReason
+    end_date: Day
+
+
+class StateHoldLifted(StateEvent):
+    """Makes the event's day the last of a state's hold."""
+
+    TYPE = "state_hold.lifted"
+    EXAMPLE: ClassVar = {"account_id": ALL_ACCOUNTS, "state": "OR", "hold_id": "H1"}
+
+
+class RestrictionLifted(AccountEvent):
+    """Staff end the restriction to cash, certified check and money order."""
+
+    TYPE = "restriction.lifted"
+
+
+class CardDenialLifted(AccountEvent):
+    """Staff let the customer pay by card again."""
+
+    TYPE = "card_denial.lifted"
+
+
+class PaperlessRequested(AccountEvent):
+    """Enrolls in paperless billing."""
+
+    TYPE = "paperless.requested"
+    RANK = Rank.ACCOUNT
+
+
+class PaperlessCancelled(AccountEvent):
+    """Returns to paper bills."""
+
+    TYPE = "paperless.cancelled"
+    RANK = Rank.ACCOUNT
+
+
+class DueDateRequested(AccountEvent):
+    """Asks that bills fall due on a day of the month."""
+
+    TYPE = "due_date.requested"
+    RANK = Rank.ACCOUNT
+    EXAMPLE: ClassVar = {"day_of_month": 28}
+
+    day_of_month: int = Field(ge=1, le=31, strict=True)
+
+
+class DueDateCancelled(AccountEvent):
+    """Returns to the billing cycle's own due date."""
+
+    TYPE = "due_date.cancelled"
+    RANK = Rank.ACCOUNT
+
+
+class PriorObligationEvent(AccountEvent):
+    obligation_id: Id
+
+    def ref(self) -> str:
+        return "o:" + self.obligation_id
+
+
+class PriorObligationProposed(PriorObligationEvent):
+    """Has the customer told that a balance from an old account will be moved to this one."""
+
+    TYPE = "prior_obligation.proposed"
+    EXAMPLE: ClassVar = {
+        "obligation_id": "O1",
+        "amount": "80.00",
+        "old_account_id": "A0",
+        "start_date": "2025-01-01",
+        "end_date": "2025-03-01",
+    }
+
+    amount_cents: Cents = Field(alias="amount")
+    old_account_id: Id
+    start_date: Day
+    end_date: Day
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end_date <= self.start_date:
+            raise ValueError("end_date: must be after start_date")
+        return self
+
+
+class PriorObligationTransferred(PriorObligationEvent):
+    """Moves the proposed balance to this account. Waits for the proposal."""
+
+    TYPE = "prior_obligation.transferred"
+    EXAMPLE: ClassVar = {"obligation_id": "O1"}
+
+
+class EventDismissed(AccountEvent):
+    """Staff reviewed a waiting event and take it off the list. The event itself is kept."""
+
+    TYPE = "event.dismissed"
+    EXAMPLE: ClassVar = {"event_id": "e7", "note": "The processor confirmed the first amount"}
+
+    event_id: Id
+    event_source: Id | None = None
+    note: Text | None = None

@@ -1,0 +1,60 @@
+"""What every input event has."""
+
+from enum import IntEnum
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from duebook.contract import limits
+from duebook.contract.fields import Id, Instant
+
+AUTOPAY_PREFIX = "autopay:"
+EVENT_TYPES: dict[str, type["Event"]] = {}
+
+
+class Rank(IntEnum):
+    """The order of events that share an instant."""
+
+    ACCOUNT = 0
+    BILL = 1
+    PAYMENT = 2
+    RETURN = 3
+    OTHER = 4
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="ignore", defer_build=True)
+
+
+class Event(Part):
+    """A subclass that sets TYPE joins the contract; its docstring becomes the schema's description."""
+
+    TYPE: ClassVar[str]
+    TOPIC: ClassVar[str]
+    RANK: ClassVar[Rank] = Rank.OTHER
+    EXAMPLE: ClassVar[dict[str, Any]] = {}
+
+    id: Id
+    account_id: Id
+    occurred_at: Instant
+    source: Annotated[str, Field(strict=True, max_length=limits.ID_CHARACTERS)] | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "TYPE" in vars(cls):
+            EVENT_TYPES[cls.TYPE] = cls
+
+    def ref(self) -> str | None:
+        """What the event is about. One whose ref the account has met before needs its history."""
+        return None
+
+
+def bill_ref(bill_id: str) -> str:
+    return "b:" + bill_id
+
+
+def payment_ref(payment_id: str) -> str:
+    # An autopay debit has no event of its own to carry a ref, so it goes by its bill's.
+    if payment_id.startswith(AUTOPAY_PREFIX):
+        return bill_ref(payment_id.removeprefix(AUTOPAY_PREFIX))
+    return "p:" + payment_id

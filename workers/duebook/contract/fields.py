@@ -1,0 +1,105 @@
+"""The field types of input events."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from duebook.contract import limits
+from duebook.contract.card_numbers import looks_like_card
+from duebook.contract.money import DOLLARS_PATTERN, to_cents
+
+_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}").fullmatch
+_INSTANT = re.compile(
+    r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(?:\.\d+)?([Zz]|[+-]\d\d:\d\d)?", re.ASCII
+).fullmatch
+_QUANTITY = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch
+_YEARS = f"must fall in the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
+
+
+def _positive_cents(value: object) -> int:
+    cents = to_cents(value)
+    if cents <= 0:
+        raise ValueError("must be more than zero")
+    return cents
+
+
+def _unsigned_cents(value: object) -> int:
+    cents = to_cents(value)
+    if cents < 0:
+        raise ValueError("must not be negative")
+    return cents
+
+
+def to_day(value: object) -> date:
+    if not isinstance(value, str) or not _DAY(value):
+        raise ValueError("must be a day written YYYY-MM-DD")
+    day = date.fromisoformat(value)
+    if not limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR:
+        raise ValueError(_YEARS)
+    return day
+
+
+def _instant(value: object) -> datetime:
+    if not isinstance(value, str) or not (found := _INSTANT(value)):
+        raise ValueError("must be an RFC 3339 time, such as 2026-01-05T10:00:00-08:00")
+    if not found[1]:
+        raise ValueError("has no time offset: end it with Z or one such as -08:00")
+    instant = datetime.fromisoformat(value.upper())
+    if not limits.FIRST_YEAR <= instant.year <= limits.LAST_YEAR:
+        raise ValueError(_YEARS)
+    return instant
+
+
+def _quantity(value: object) -> Decimal:
+    if isinstance(value, str) and _QUANTITY(value):
+        value = Decimal(value)
+    if isinstance(value, bool) or not isinstance(value, int | Decimal):
+        raise ValueError("must be a number")
+    number = Decimal(value)
+    if number < 0:
+        raise ValueError("must not be negative")
+    if number > 10**10 or number != round(number, 6):
+        raise ValueError("must be at most 10,000,000,000, with at most six decimals")
+    return number
+
+
+def _token(value: str) -> str:
+    if looks_like_card(value):
+        raise ValueError("looks like a card number: send the processor's token")
+    return value
+
+
+def _schedule(value: object) -> object:
+    if isinstance(value, str):
+        return value.strip().upper()
+    return str(value) if type(value) is int else value
+
+
+Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
+
+_DOLLARS = {"type": ["string", "number"], "pattern": DOLLARS_PATTERN}
+Cents = Annotated[int, PlainValidator(_positive_cents), WithJsonSchema({**_DOLLARS, "exclusiveMinimum": 0})]
+CentsOrZero = Annotated[int, PlainValidator(_unsigned_cents), WithJsonSchema({**_DOLLARS, "minimum": 0})]
+Day = Annotated[date, PlainValidator(to_day), WithJsonSchema({"type": "string", "format": "date"})]
+Instant = Annotated[
+    datetime, PlainValidator(_instant), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Quantity = Annotated[
+    Decimal,
+    PlainValidator(_quantity),
+    WithJsonSchema({"type": ["string", "number"], "pattern": r"^[0-9]+(\.[0-9]+)?$", "minimum": 0}),
+]
+Id = Annotated[str, Field(strict=True, min_length=1, max_length=limits.ID_CHARACTERS)]
+Text = Annotated[str, Field(strict=True, max_length=limits.TEXT_CHARACTERS)]
+Token = Annotated[Id, AfterValidator(_token)]
+Flag = Annotated[bool, Field(strict=True)]
+Schedule = Annotated[Id, BeforeValidator(_schedule)]
+
+State = Annotated[Literal["OR", "WA"], Upper]
+CustomerClass = Annotated[Literal["residential", "non_residential"], Lower]
+MethodName = Literal["cash", "check", "certified_check", "money_order", "ach", "card", "wallet"]
+Method = Annotated[MethodName, Lower]

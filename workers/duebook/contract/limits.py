@@ -1,0 +1,11 @@
+"""Bounds on input, each far above real use. docs/publishing.md states them."""
+
+RECORD_BYTES = 256 * 1024
+NESTING = 16
+CHARGES_PER_BILL = 500
+SERVICES_PER_ACCOUNT = 100
+ID_CHARACTERS = 200
+TEXT_CHARACTERS = 1000
+AMOUNT_CENTS = 1_000_000_000_00
+FIRST_YEAR = 1980
+LAST_YEAR = 2199

@@ -1,0 +1,138 @@
+"""Bytes into a checked event, or a refusal that names the field."""
+
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+from pydantic import ValidationError
+
+from duebook.contract import accounts, bills, limits, payments
+from duebook.contract.card_numbers import mask_cards
+from duebook.contract.event import EVENT_TYPES, Event
+from duebook.errors import DuebookError
+
+# Importing a module registers its events.
+EVENT_MODULES = (accounts, bills, payments)
+ZONE = ZoneInfo("America/Los_Angeles")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_decode = msgspec.json.Decoder(float_hook=Decimal).decode
+
+encode_json = msgspec.json.Encoder(decimal_format="number").encode
+Position = tuple[int, int, str, str]
+
+
+class Refused(DuebookError):
+    """A record that is not a valid event."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(mask_cards(reason.encode(errors="replace")).decode().replace("\0", "\\0")[:1000])
+
+
+class Entry(msgspec.Struct, gc=False):
+    """An event with its place in the account's order and the JSON it came as."""
+
+    event: Event
+    position: Position
+    day: date
+    ref: str | None
+    body: bytes
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        return self.position[2:]
+
+
+def parse(raw: bytes | None, latest_at: datetime | None = None) -> Entry:
+    """Check one record. `latest_at` bounds its stamp, since a stamp far ahead is a publisher's bug."""
+    if raw is None:
+        raise Refused("value: is empty (a tombstone); events are corrected by other events")
+    raw = raw.removeprefix(b"\xef\xbb\xbf")
+    entry = _entry(load_object(raw), raw)
+    if latest_at is not None and entry.event.occurred_at > latest_at:
+        raise Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
+    return entry
+
+
+def reread(body: bytes) -> Entry:
+    """Read an event that `parse` once accepted."""
+    return _entry(_decode(body), body)
+
+
+def load_object(raw: bytes) -> dict[str, Any]:
+    """Decode a JSON object within the limits, with numbers exact."""
+    if len(raw) > limits.RECORD_BYTES:
+        raise Refused(f"value: is {len(raw)} bytes, above the limit of {limits.RECORD_BYTES}")
+    try:
+        fields = _decode(raw)
+    except RecursionError:
+        raise Refused(f"value: is nested deeper than {limits.NESTING} levels") from None
+    except (msgspec.MsgspecError, ValueError, ArithmeticError) as error:
+        cause = "it holds a NUL character" if b"\0" in raw else error
+        raise Refused(f"value: is not JSON in UTF-8 ({cause})") from None
+    if not isinstance(fields, dict):
+        raise Refused("value: must be a JSON object")
+    if b"\\u0000" in raw or raw.count(b"{") + raw.count(b"[") > limits.NESTING:
+        _inspect(fields, ())
+    return fields
+
+
+def same_event(first: bytes, second: bytes) -> bool:
+    """Whether two bodies say the same, whatever their spacing, key order or spelling of values."""
+
+    def meaning(body: bytes) -> tuple[type, dict[str, Any], dict[str, Any]]:
+        event = reread(body).event
+        known = {"type", *(field.alias or name for name, field in type(event).model_fields.items())}
+        unknown = {name: value for name, value in _decode(body).items() if name not in known}
+        return type(event), {**vars(event), "source": event.source or ""}, unknown
+
+    return first == second or meaning(first) == meaning(second)
+
+
+def identity_taken(entry: Entry) -> Refused:
+    return Refused(f"id: {entry.event.id!r} was already used by this source for a different event")
+
+
+def _entry(fields: dict[str, Any], body: bytes) -> Entry:
+    name = fields.get("type")
+    if not isinstance(name, str):
+        raise Refused("type: is required, as a string")
+    model = EVENT_TYPES.get(name.lower())
+    if model is None:
+        raise Refused(f"type: {name[:80]!r} is not a known event type")
+    try:
+        event = model.model_validate(fields)
+    except ValidationError as error:
+        raise Refused(explain(error)) from None
+    if event.account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):
+        raise Refused('account_id: "*" is kept for holds on a whole state')
+    at = event.occurred_at
+    position = ((at - _EPOCH) // _MICROSECOND, int(model.RANK), event.source or "", event.id)
+    return Entry(event, position, at.astimezone(ZONE).date(), event.ref(), body)
+
+
+def explain(error: ValidationError) -> str:
+    """Name each field at fault. Values are left out, since one may be a secret."""
+    problems = []
+    for problem in error.errors(include_input=False, include_url=False)[:5]:
+        text = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        text = "is required" if problem["type"] == "missing" else text
+        problems.append(f"{_path(problem['loc'])}: {text}" if problem["loc"] else text)
+    return "; ".join(problems)
+
+
+def _path(parts: tuple[str | int, ...]) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p[:80]}" for p in parts).lstrip(".")
+
+
+def _inspect(value: object, path: tuple[str | int, ...]) -> None:
+    if isinstance(value, str) and "\0" in value:
+        raise Refused(f"{_path(path)}: holds a NUL character")
+    if isinstance(value, dict | list):
+        if len(path) >= limits.NESTING:
+            raise Refused(f"{_path(path[:1])}: is nested deeper than {limits.NESTING} levels")
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _inspect(key, (*path, key))
+            _inspect(item, (*path, key))

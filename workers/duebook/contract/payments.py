@@ -1,0 +1,124 @@
+"""Events on the `payments` and `returns` topics."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import AfterValidator, Field
+
+from duebook.contract import topics
+from duebook.contract.event import AUTOPAY_PREFIX, Event, Rank, payment_ref
+from duebook.contract.fields import Cents, Day, Flag, Id, Lower, Method, Token
+
+Reason = Annotated[Id, Lower, Field(description="A NACHA code such as R01, or a class name")]
+
+
+def _not_autopay(payment_id: str) -> str:
+    if payment_id.startswith(AUTOPAY_PREFIX):
+        raise ValueError(f"must not start with {AUTOPAY_PREFIX}, which is kept for autopay debits")
+    return payment_id
+
+
+def _one_account(account_id: str) -> str:
+    if account_id == "*":
+        raise ValueError("must name one account")
+    return account_id
+
+
+class PaymentEvent(Event):
+    TOPIC = topics.PAYMENTS
+
+    payment_id: Id
+
+    def ref(self) -> str:
+        return payment_ref(self.payment_id)
+
+
+class PaymentReceived(PaymentEvent):
+    """Money received. For a debit that duebook ordered, only a confirmation."""
+
+    TYPE = "payment.received"
+    RANK = Rank.PAYMENT
+    EXAMPLE: ClassVar = {"payment_id": "P1", "amount": "100.00", "method": "check"}
+
+    amount_cents: Cents = Field(alias="amount")
+    method: Method
+    instrument_id: Token | None = None
+    third_party: Flag | None = None
+
+
+class PaymentScheduled(PaymentEvent):
+    """An ACH payment to debit on `pay_date`, or the next business day."""
+
+    TYPE = "payment.scheduled"
+    EXAMPLE: ClassVar = {
+        "payment_id": "P2",
+        "amount": "100.00",
+        "pay_date": "2026-01-23",
+        "instrument_id": "bank-1",
+    }
+
+    payment_id: Annotated[Id, AfterValidator(_not_autopay)]
+    amount_cents: Cents = Field(alias="amount")
+    pay_date: Day
+    instrument_id: Token
+
+
+class PaymentCancelled(PaymentEvent):
+    """Cancels a scheduled payment that is not yet debited."""
+
+    TYPE = "payment.cancelled"
+    EXAMPLE: ClassVar = {"payment_id": "P2"}
+
+
+class PaymentMoved(PaymentEvent):
+    """Moves a payment, and any return of it, from `account_id` to the right account."""
+
+    TYPE = "payment.moved"
+    EXAMPLE: ClassVar = {"payment_id": "P1", "to_account_id": "A2"}
+
+    to_account_id: Annotated[Id, AfterValidator(_one_account)]
+
+
+class PaymentReturned(PaymentEvent):
+    """A payment not honored: all of it, or `amount`."""
+
+    TYPE = "payment.returned"
+    TOPIC = topics.RETURNS
+    RANK = Rank.RETURN
+    EXAMPLE: ClassVar = {"payment_id": "P1", "reason": "R01"}
+
+    reason: Reason
+    amount_cents: Cents | None = Field(None, alias="amount")
+
+
+class PaymentDeclined(PaymentEvent):
+    """A card attempt that failed. If the payment had posted, as a debit has, this is its return."""
+
+    TYPE = "payment.declined"
+    TOPIC = topics.RETURNS
+    RANK = Rank.RETURN
+    EXAMPLE: ClassVar = {"payment_id": "P3", "reason": "expired_card", "instrument_id": "card-1"}
+
+    reason: Reason
+    instrument_id: Token | None = None
+
+
+class ReturnReversed(PaymentEvent):
+    """The return was the bank's error, or the dispute was won: the payment stands again."""
+
+    TYPE = "return.reversed"
+    TOPIC = topics.RETURNS
+    EXAMPLE: ClassVar = {"payment_id": "P1"}
+
+
+class RefundFailed(Event):
+    """A refund came back, so the credit is restored. `refund_id` is the one in `refund.issued`."""
+
+    TYPE = "refund.failed"
+    TOPIC = topics.RETURNS
+    EXAMPLE: ClassVar = {"refund_id": "F1"}
+
+    refund_id: Id
+    reason: Reason | None = None
+
+    def ref(self) -> str:
+        return "r:" + self.refund_id

@@ -1,0 +1,14 @@
+"""Topic names, without the configurable prefix."""
+
+ACCOUNTS = "accounts"
+BILLS = "bills"
+PAYMENTS = "payments"
+RETURNS = "returns"
+NOTIFICATIONS = "notifications"
+DELINQUENCY = "delinquency"
+TRANSFERS = "transfers"
+ACCOUNT_STATUS = "account-status"
+DEAD_LETTERS = "dead-letters"
+
+INPUTS = (ACCOUNTS, BILLS, PAYMENTS, RETURNS)
+OUTPUTS = (NOTIFICATIONS, DELINQUENCY, TRANSFERS, ACCOUNT_STATUS, DEAD_LETTERS)

@@ -1,0 +1,29 @@
+"""Business days and anniversaries."""
+
+from datetime import date, timedelta
+from functools import cache
+
+from dateutil.relativedelta import relativedelta
+
+DAY = timedelta(days=1)
+# Before any event: the last day opened, until one has been.
+NEVER = date(1970, 1, 1)
+
+
+@cache
+def _holidays(state: str, year: int) -> frozenset[date]:
+    import holidays  # Slow to import, and most commands never need it.
+
+    return frozenset(holidays.country_holidays("US", subdiv=state, years=year))
+
+
+def business_day_from(day: date, state: str) -> date:
+    """`day`, or the first day after it that is neither a weekend nor one of the state's holidays."""
+    while day.weekday() >= 5 or day in _holidays(state, day.year):
+        day += DAY
+    return day
+
+
+def add_months(day: date, months: int) -> date:
+    """The same day of a later month, or that month's last day if it is shorter."""
+    return day + relativedelta(months=months)

@@ -1,0 +1,58 @@
+"""The values of the tariff that are in force in one state on one day."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from duebook.contract.fields import CentsOrZero, CustomerClass, Flag, Method, Quantity, Schedule, Text
+
+Count = Annotated[int, Field(strict=True, ge=0, le=10_000)]
+Positive = Annotated[int, Field(strict=True, ge=1, le=1000)]
+
+
+class Terms(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    not_honored_fee_cents: CentsOrZero = Field(alias="not_honored_fee")
+    not_honored_is_delinquent: Flag
+    cure_business_days: Positive
+    strikes_to_restrict: Count
+    strike_months: Positive
+    restriction_months: Positive
+    restricted_methods: tuple[Method, ...]
+    restriction_ends_autopay: Flag
+    referral_days: Count
+    refer_not_honored: Flag
+
+    autopay_debits: Flag
+    card_schedules: tuple[Schedule, ...]
+    card_max_therms: Quantity
+    fraud_denies_cards: Flag
+    card_limit: Count
+    card_limit_days: Positive
+
+    equal_pay_payments: Positive
+    equal_pay_refund_above_cents: CentsOrZero = Field(alias="equal_pay_refund_above")
+    equal_pay_removal_days: Count
+    equal_pay_review_bills: Count
+    equal_pay_schedules: tuple[Schedule, ...]
+    equal_pay_max_therms: Quantity
+    equal_pay_history_months: Count
+    equal_pay_reentry_in_may: Flag
+    estimate_min_bills: Annotated[Positive, Field(le=12)]
+    agreement_payments: Annotated[Positive, Field(ge=2)]
+    agreement_default_days: Positive
+    agreement_after_non_residential_equal_pay: Flag
+
+    prior_obligation_classes: tuple[CustomerClass, ...]
+    paperless_notice_days: Count
+    paperless_link: Text
+    due_date_change_months: Count
+    due_date_late_charges: Count
+    due_date_late_charge_months: Positive
+
+    late_charge_percent: Annotated[Quantity, Field(le=100)]
+    late_charge_minimum_cents: CentsOrZero = Field(alias="late_charge_minimum")
+    late_charge_above_cents: CentsOrZero = Field(alias="late_charge_above")
+    late_charge_exempt_classes: tuple[CustomerClass, ...]
+    late_charge_on_plans: Flag
