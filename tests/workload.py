@@ -145,6 +145,7 @@ def life(rng, accounts, length, days, prefix="e"):
             },
         ),
         "prior_obligation.transferred": (1, lambda d: {"obligation_id": "O1"}),
+        "instrument.change_notified": (1, lambda d: {"code": "C01", "payment_id": payment_id()}),
         "event.dismissed": (1, lambda d: {"event_id": f"{prefix}{rng.randrange(length)}"}),
     }
     kinds = rng.choices(list(makers), [weight for weight, _ in makers.values()], k=length)

@@ -3,6 +3,7 @@
 from duebook.account import (
     autopay,
     bills,
+    change_notices,
     closing,
     delinquency,
     due_date,
@@ -30,6 +31,6 @@ from duebook.account import (
 SUBJECTS = (
     *(profile, bills, payments, orders, refunds, autopay, scheduled_payments),
     *(not_honored, restriction, waivers, moved_payments, review, closing, prior_obligation),
-    *(delinquency, referral, holds, late_charge, due_date, paperless),
+    *(delinquency, referral, holds, late_charge, due_date, paperless, change_notices),
     *(plans, plan_requests, plan_bills, equal_pay),
 )

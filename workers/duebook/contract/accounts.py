@@ -15,6 +15,7 @@ from duebook.contract.fields import (
     Id,
     Lower,
     Quantity,
+    Reference,
     Schedule,
     State,
     Text,
@@ -98,13 +99,15 @@ class RefundRequested(AccountEvent):
 
 
 class RefundPaid(AccountEvent):
-    """Records a refund that another system paid, as in history loaded at go-live. Orders no money."""
+    """Records a refund that another system paid, or confirms one that duebook ordered. Orders no money."""
 
     TYPE = "refund.paid"
     EXAMPLE: ClassVar = {"refund_id": "F1", "amount": "20.00"}
 
     refund_id: Id
     amount_cents: Cents = Field(alias="amount")
+    trace_number: Reference | None = None
+    identification_number: Reference | None = None
 
     def ref(self) -> str:
         return "r:" + self.refund_id

@@ -5,10 +5,9 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from duebook.contract import limits
-from duebook.contract.card_numbers import looks_like_card
 from duebook.contract.money import DOLLARS_PATTERN, to_cents
 
 _DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}").fullmatch
@@ -66,12 +65,6 @@ def _quantity(value: object) -> Decimal:
     return number
 
 
-def _token(value: str) -> str:
-    if looks_like_card(value):
-        raise ValueError("looks like a card number: send the processor's token")
-    return value
-
-
 def _schedule(value: object) -> object:
     if isinstance(value, str):
         return value.strip().upper()
@@ -95,7 +88,8 @@ Quantity = Annotated[
 ]
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=limits.ID_CHARACTERS)]
 Text = Annotated[str, Field(strict=True, max_length=limits.TEXT_CHARACTERS)]
-Token = Annotated[Id, AfterValidator(_token)]
+Token = Annotated[Id, Field(description="The processor's token, never a card or bank number")]
+Reference = Annotated[Id, Field(description="As in the ACH entry. A bank file's return is matched by it")]
 Flag = Annotated[bool, Field(strict=True)]
 Schedule = Annotated[Id, BeforeValidator(_schedule)]
 

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 from pydantic import ValidationError
 
-from duebook.contract import accounts, bills, limits, payments
-from duebook.contract.card_numbers import mask_cards
+from duebook.contract import accounts, bills, cloudevents, limits, payments
+from duebook.contract.card_numbers import looks_like_card, mask_cards
 from duebook.contract.event import EVENT_TYPES, Event
 from duebook.errors import DuebookError
 
@@ -45,15 +45,29 @@ class Entry(msgspec.Struct, gc=False):
         return self.position[2:]
 
 
-def parse(raw: bytes | None, latest_at: datetime | None = None) -> Entry:
-    """Check one record. `latest_at` bounds its stamp, since a stamp far ahead is a publisher's bug."""
+def parse(raw: bytes | None, headers: cloudevents.Headers = ()) -> Entry:
+    """Check one record: a plain event, or a CloudEvent."""
     if raw is None:
         raise Refused("value: is empty (a tombstone); events are corrected by other events")
     raw = raw.removeprefix(b"\xef\xbb\xbf")
-    entry = _entry(load_object(raw), raw)
-    if latest_at is not None and entry.event.occurred_at > latest_at:
+    fields = load_object(raw or (b"{}" if headers else raw))
+    try:
+        flat = cloudevents.flatten(fields, headers, load_object)
+    except ValueError as error:
+        raise Refused(str(error)) from None
+    if flat is not None:
+        raw = encode_json(flat)
+        fields = load_object(raw)
+    # Checked for every type of event, since unknown fields are kept too.
+    if "instrument_id" in fields and looks_like_card(str(fields["instrument_id"])):
+        raise Refused("instrument_id: looks like a card number: send the processor's token")
+    return _entry(fields, raw)
+
+
+def refuse_future(entry: Entry, latest_us: int) -> None:
+    """A stamp after `latest_us`, in microseconds since 1970, is a publisher's mistake."""
+    if entry.position[0] > latest_us:
         raise Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
-    return entry
 
 
 def reread(body: bytes) -> Entry:

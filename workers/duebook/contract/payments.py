@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from duebook.contract import topics
 from duebook.contract.event import AUTOPAY_PREFIX, Event, Rank, payment_ref
-from duebook.contract.fields import Cents, Day, Flag, Id, Lower, Method, Token
+from duebook.contract.fields import Cents, Day, Flag, Id, Lower, Method, Reference, Text, Token, Upper
 
 Reason = Annotated[Id, Lower, Field(description="A NACHA code such as R01, or a class name")]
 
@@ -43,6 +43,8 @@ class PaymentReceived(PaymentEvent):
     method: Method
     instrument_id: Token | None = None
     third_party: Flag | None = None
+    trace_number: Reference | None = None
+    identification_number: Reference | None = None
 
 
 class PaymentScheduled(PaymentEvent):
@@ -122,3 +124,16 @@ class RefundFailed(Event):
 
     def ref(self) -> str:
         return "r:" + self.refund_id
+
+
+class ChangeNotified(Event):
+    """A bank's notification of change: the details behind an instrument need correcting. No failure."""
+
+    TYPE = "instrument.change_notified"
+    TOPIC = topics.RETURNS
+    EXAMPLE: ClassVar = {"code": "C01", "corrected_data": "******1614", "payment_id": "P1"}
+
+    code: Annotated[Id, Upper]
+    corrected_data: Annotated[Text, Field(description="With any account number masked")] | None = None
+    payment_id: Id | None = None
+    instrument_id: Token | None = None

@@ -26,3 +26,16 @@ class RefundIssued(Output):
 
     refund_id: str
     amount: Dollars
+
+
+class ChangeRequested(Output):
+    """The customer's bank asks that an instrument's details be corrected. No money moves."""
+
+    TYPE = "instrument.change_requested"
+    TOPIC = topics.TRANSFERS
+    SAYS = "Passed the bank's notification of change {code} on to the processor."
+
+    code: str
+    corrected_data: str | None
+    payment_id: str | None
+    instrument_id: str | None

@@ -1,0 +1,51 @@
+"""CloudEvents 1.0: accepted in either mode on the way in, and written in binary mode on the way out."""
+
+import base64
+from collections.abc import Callable, Iterable
+from typing import Any
+
+Headers = Iterable[tuple[str, bytes | None]]
+_FIELDS = {"id": "id", "source": "source", "type": "type", "time": "occurred_at", "subject": "account_id"}
+_OURS = [("ce_specversion", b"1.0"), ("ce_source", b"duebook"), ("content-type", b"application/json")]
+
+
+def flatten(
+    fields: dict[str, Any], headers: Headers, load: Callable[[bytes], dict[str, Any]]
+) -> dict[str, Any] | None:
+    """The plain event inside a CloudEvent, or None if this is not one.
+
+    The envelope's id, source and type win. `time` and `subject` fill in where the data has no
+    `occurred_at` or `account_id`.
+    """
+    if "specversion" in fields and (
+        "data" in fields or "data_base64" in fields or "occurred_at" not in fields
+    ):
+        envelope, data = fields, fields.get("data") or {}
+        if "data_base64" in fields:
+            try:
+                data = load(base64.b64decode(fields["data_base64"], validate=True))
+            except (TypeError, ValueError):
+                raise ValueError("data_base64: is not base64") from None
+        if not isinstance(data, dict):
+            raise ValueError("data: must be a JSON object")
+    elif not headers:
+        return None
+    else:
+        try:
+            envelope = {
+                name[3:]: value.decode() for name, value in headers if value and name.startswith("ce_")
+            }
+        except UnicodeDecodeError:
+            raise ValueError("headers: a ce_ header is not UTF-8") from None
+        if "specversion" not in envelope:
+            return None
+        data = fields
+    flat = {name: envelope[attribute] for attribute, name in _FIELDS.items() if attribute in envelope}
+    return flat | data | {name: flat[name] for name in ("id", "source", "type") if name in flat}
+
+
+def headers_for(message_id: str, message_type: str, key: bytes | None) -> list[tuple[str, bytes]]:
+    headers = [("ce_id", message_id.encode()), ("ce_type", message_type.encode()), *_OURS]
+    if key:
+        headers.append(("ce_subject", key))
+    return headers
