@@ -1,7 +1,7 @@
 """Everything besides an account's own history that its result depends on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from duebook.contract.accounts import StateHoldLifted, StateHoldPlaced
 from duebook.contract.parsing import Entry
 from duebook.tariff.calendar import DAY, NEVER
 from duebook.tariff.dated import Tariff
+from duebook.tariff.rates import RateBook
 
 
 class StateHold(NamedTuple):
@@ -26,6 +27,7 @@ class Rulebook:
     # No day before this orders money.
     orders_date: date = NEVER
     state_holds: tuple[StateHold, ...] = ()
+    rates: RateBook = field(default_factory=RateBook)
 
 
 def state_holds(entries: Iterable[Entry]) -> tuple[StateHold, ...]:

@@ -1,0 +1,104 @@
+"""Settings, from DUEBOOK_* variables. docs/settings.md lists them, and a test keeps it complete."""
+
+import re
+import time
+from datetime import date, datetime
+from pathlib import Path
+from typing import Literal
+from urllib.parse import unquote
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from duebook.contract.parsing import ZONE
+from duebook.errors import DuebookError
+from duebook.tariff.dated import Tariff, shipped_tariff
+from duebook.tariff.rates import RateBook
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="DUEBOOK_", env_ignore_empty=True, frozen=True)
+
+    database_url: SecretStr = SecretStr("postgresql://127.0.0.1:5432/duebook")
+    kafka_bootstrap: str = Field("127.0.0.1:9092", pattern=r"^[\w.:\[\]-]+(, ?[\w.:\[\]-]+)*$")
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    kafka_ca_file: Path | None = None
+    kafka_cert_file: Path | None = None
+    kafka_key_file: Path | None = None
+    kafka_compression: Literal["lz4", "zstd", "gzip", "none"] = "lz4"
+    kafka_embedded: bool = False
+    topic_prefix: str = Field("duebook.", pattern=r"^[A-Za-z0-9._-]*$")
+    group: str = "duebook"
+    partitions: int = Field(6, ge=1)
+    replicas: int | None = Field(None, ge=1)
+
+    clock: Literal["auto", "manual"] = "auto"
+    go_live_date: date | None = None
+    tariff_file: Path | None = None
+    rates_file: Path | None = None
+    max_future_hours: int = Field(24, ge=0)
+
+    batch_records: int = Field(4000, ge=1)
+    divert_share: float = Field(0.5, ge=0, le=1)
+    divert_minimum: int = Field(200, ge=1)
+    session_seconds: float = Field(10, ge=1)
+    rebalance_seconds: float = Field(60, ge=1)
+    lock_seconds: float = Field(60, ge=1)
+    stall_seconds: float = Field(300, ge=1)
+
+    http_host: str = "127.0.0.1"
+    http_port: int = Field(6066, ge=0, le=65535)
+    http_token: SecretStr | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    def topic(self, name: str) -> str:
+        return self.topic_prefix + name
+
+    def tariff(self) -> Tariff:
+        return read_tariff(self.tariff_file)
+
+    def rates(self) -> RateBook:
+        return RateBook(read_text(self.rates_file) if self.rates_file else "")
+
+    def latest_stamp_us(self, now_seconds: float | None = None) -> int:
+        return int((now_seconds or time.time()) * 1e6) + self.max_future_hours * 3_600_000_000
+
+    def redact(self, text: str) -> str:
+        """Strike every secret from text that is about to be shown."""
+        url = self.database_url.get_secret_value()
+        secrets = re.findall(r"://[^:@/]*:(.*)@", url) + re.findall(r"password=([^&\s]+)", url)
+        secrets += [unquote(secret) for secret in secrets]
+        secrets += [secret.get_secret_value() for secret in (self.kafka_password, self.http_token) if secret]
+        for secret in filter(None, secrets):
+            # Striking a password such as "duebook" from inside other words would garble them, and give it away.
+            text = re.sub(rf"(?<![\w.-]){re.escape(secret)}(?![\w-])", "***", text)
+        return text
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        problems = (f"DUEBOOK_{str(p['loc'][0]).upper()}: {p['msg']}" for p in error.errors())
+        raise DuebookError("; ".join(problems)) from None
+
+
+def today() -> date:
+    return datetime.now(ZONE).date()
+
+
+def read_tariff(path: Path | None) -> Tariff:
+    return Tariff(read_text(path), str(path)) if path else shipped_tariff()
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise DuebookError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise DuebookError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from None

@@ -1,0 +1,1 @@
+"""PostgreSQL: migrations, the batch transaction and queries. All SQL is here."""

@@ -1,0 +1,109 @@
+"""Account rows: locking them, and writing them back."""
+
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+from typing import LiteralString
+
+from msgspec import MsgspecError, Struct
+from msgspec.structs import astuple
+
+from duebook.account.state import SNAPSHOT_VERSION, Account, decode_account
+from duebook.store.database import Connection
+
+
+class Row(Struct, gc=False):
+    account_id: str
+    snapshot: bytes | None
+    snapshot_version: int
+    version: int
+    events: int
+    sequence: int
+    balance_cents: int
+    next_date: date | None
+    referable: bool
+    rebuild_at: datetime | None
+    quarantine: str | None
+
+    def account(self) -> Account | None:
+        """None where only a rebuild can tell: the snapshot is missing, damaged or of another version."""
+        if self.snapshot is None or self.snapshot_version != SNAPSHOT_VERSION:
+            return None
+        try:
+            return decode_account(self.snapshot)
+        except (MsgspecError, ValueError):
+            return None
+
+
+COLUMNS = ", ".join(Row.__struct_fields__)
+_TYPES = "text bytea smallint bigint bigint bigint bigint date boolean timestamptz text"
+_SAVE = "UPDATE accounts a SET ({}) = ({}) FROM unnest({}) u ({}) WHERE a.account_id = u.account_id".format(
+    ", ".join(Row.__struct_fields__[1:]),
+    ", ".join(f"u.{name}" for name in Row.__struct_fields__[1:]),
+    ", ".join(f"${n}::{kind}[]" for n, kind in enumerate(_TYPES.split(), 1)),
+    COLUMNS,
+)
+_LOCK = f"SELECT {COLUMNS} FROM accounts WHERE account_id = ANY($1::text[]) ORDER BY account_id FOR UPDATE"
+
+
+async def lock(db: Connection, account_ids: Collection[str]) -> dict[str, Row]:
+    """Lock rows in sorted order, creating those that are new."""
+    rows = {record[0]: Row(*record) for record in await db.fetch(_LOCK, list(account_ids))}
+    while len(rows) < len(account_ids):
+        new = sorted(account_id for account_id in account_ids if account_id not in rows)
+        await db.execute(
+            "INSERT INTO accounts (account_id) SELECT unnest($1::text[]) ON CONFLICT DO NOTHING", new
+        )
+        rows |= {record[0]: Row(*record) for record in await db.fetch(_LOCK, new)}
+    return rows
+
+
+async def lock_due(db: Connection, opened_date: date, limit: int, *, early: bool) -> dict[str, Row]:
+    """Lock accounts with a day to open or a rebuild owed (`early`: even one not yet due). Never waits."""
+    query = f"SELECT {COLUMNS} FROM accounts WHERE {{}} LIMIT $2 FOR UPDATE SKIP LOCKED"
+    behind = "rebuild_at <= CASE WHEN $1 THEN 'infinity' ELSE now() END ORDER BY rebuild_at"
+    records = await db.fetch(query.format(behind), early, limit // 5 + 1)
+    records += await db.fetch(query.format("next_date <= $1 ORDER BY next_date"), opened_date, limit)
+    return {record[0]: Row(*record) for record in records}
+
+
+async def any_due(db: Connection, opened_date: date) -> bool:
+    query = (
+        "SELECT EXISTS (SELECT FROM accounts WHERE next_date <= $1)"
+        " OR EXISTS (SELECT FROM accounts WHERE rebuild_at IS NOT NULL)"
+    )
+    return bool(await db.fetchval(query, opened_date))
+
+
+async def save(db: Connection, rows: Sequence[Row]) -> None:
+    if rows:
+        await db.execute(_SAVE, *zip(*map(astuple, rows), strict=True))
+
+
+async def mark_behind(db: Connection, condition: LiteralString, *args: object) -> None:
+    """Have accounts rebuilt, at the latest when the next day opens. Needs the rulebook's lock held alone."""
+    await db.execute(
+        "UPDATE accounts SET rebuild_at = now(), next_date = least(next_date, (SELECT opened_date + 1 FROM rulebook))"
+        f" WHERE quarantine IS NULL AND ({condition})",
+        *args,
+    )
+
+
+async def read(db: Connection, account_id: str) -> Row | None:
+    record = await db.fetchrow(f"SELECT {COLUMNS} FROM accounts WHERE account_id = $1", account_id)
+    return Row(*record) if record else None
+
+
+async def page(db: Connection, after: str, limit: int) -> list[Row]:
+    query = f"SELECT {COLUMNS} FROM accounts WHERE account_id > $1 ORDER BY account_id LIMIT $2"
+    return [Row(*record) for record in await db.fetch(query, after, limit)]
+
+
+async def quarantined(db: Connection) -> dict[str, str]:
+    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY account_id"
+    return {record[0]: record[1] for record in await db.fetch(query)}
+
+
+async def discard_unused(db: Connection, rows: Sequence[Row]) -> None:
+    """Drop rows that were created for events which then proved to be refused."""
+    if unused := [row.account_id for row in rows if not row.version]:
+        await db.execute("DELETE FROM accounts WHERE account_id = ANY($1::text[])", unused)

@@ -1,0 +1,159 @@
+"""Refused records: stored whole, published once, and open until they are retried or dismissed."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from msgspec import Struct, msgpack
+
+from duebook.contract import limits, topics
+from duebook.contract.card_numbers import mask_cards, mask_record
+from duebook.contract.identity import digest
+from duebook.contract.parsing import Refused, encode_json, load_object
+from duebook.store.database import Connection
+from duebook.store.outbox import Outgoing
+
+# Kafka's default limit is 1 MB. A letter that would come near it carries only the start of its record.
+_WHOLE_BYTES = 900_000
+_CUT_BYTES = 32_000
+
+
+class Record(Protocol):
+    topic: str
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
+
+
+class StoredRecord(Struct):
+    topic: str
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
+
+
+class Letter(NamedTuple):
+    id: str
+    record: StoredRecord
+    masked: bool
+    account_id: str | None
+    reason: str
+
+
+def letter_for(record: Record, refusal: Refused) -> Letter:
+    value = record.value and mask_record(record.value)
+    masked = value != record.value
+    key = mask_cards(record.key) if masked and record.key else record.key
+    # Other headers are of no use to a retry, and may hold a publisher's credentials.
+    headers = [(name, text) for name, text in record.headers if name.startswith("ce_")]
+    kept = StoredRecord(record.topic, record.partition, record.offset, key, value, headers)
+    letter_id = digest(f"{record.topic}|{record.partition}|{record.offset}|{value!r}")
+    return Letter(letter_id, kept, masked, _account_id(value), str(refusal))
+
+
+async def add(db: Connection, letters: Sequence[Letter]) -> list[Letter]:
+    """Returns those not stored before: reading a record again makes no second letter."""
+    if not letters:
+        return []
+    rows = [
+        (
+            x.id,
+            r.topic,
+            r.partition,
+            r.offset,
+            r.key,
+            r.value,
+            msgpack.encode(r.headers),
+            x.masked,
+            x.account_id,
+            x.reason,
+        )
+        for x in sorted(letters, key=lambda letter: letter.id)
+        for r in (x.record,)
+    ]
+    records = await db.fetch(
+        "INSERT INTO dead_letters SELECT * FROM unnest($1::text[], $2::text[], $3::integer[], $4::bigint[], $5::bytea[],"
+        " $6::bytea[], $7::bytea[], $8::boolean[], $9::text[], $10::text[]) ON CONFLICT DO NOTHING RETURNING id",
+        *zip(*rows, strict=True),
+    )
+    new = {record["id"] for record in records}
+    return [letter for letter in letters if letter.id in new]
+
+
+def outgoing(letter: Letter) -> Outgoing:
+    record = letter.record
+    value = _published(letter, record.value)
+    if len(value) > _WHOLE_BYTES and record.value:
+        value = _published(letter, record.value[:_CUT_BYTES])
+    key = (
+        letter.account_id.encode() if letter.account_id else record.key and record.key[: limits.ID_CHARACTERS]
+    )
+    return Outgoing(topics.DEAD_LETTERS, key, letter.id, "record.refused", value)
+
+
+async def open_letters(db: Connection, limit: int) -> list[dict[str, Any]]:
+    """The oldest that are not resolved, each with the start of its value."""
+    records = await db.fetch(
+        'SELECT id, topic, partition, "offset", account_id, reason, recorded_at, length(value) AS size,'
+        " substr(value, 1, 2000) AS value FROM dead_letters WHERE resolved_at IS NULL ORDER BY recorded_at, id LIMIT $1",
+        limit,
+    )
+    return [{**record, "value": _text(record["value"])} for record in records]
+
+
+async def count_open(db: Connection) -> int:
+    return int(await db.fetchval("SELECT count(*) FROM dead_letters WHERE resolved_at IS NULL"))
+
+
+async def open_ids(db: Connection) -> list[str]:
+    query = 'SELECT id FROM dead_letters WHERE resolved_at IS NULL ORDER BY recorded_at, topic, partition, "offset"'
+    return [record["id"] for record in await db.fetch(query)]
+
+
+async def read(db: Connection, letter_id: str) -> Letter | None:
+    row = await db.fetchrow("SELECT * FROM dead_letters WHERE id = $1", letter_id)
+    if row is None:
+        return None
+    headers = [(name, text) for name, text in msgpack.decode(row["headers"])]
+    record = StoredRecord(row["topic"], row["partition"], row["offset"], row["key"], row["value"], headers)
+    return Letter(row["id"], record, row["masked"], row["account_id"], row["reason"])
+
+
+async def resolve(db: Connection, letter_id: str) -> None:
+    await db.execute(
+        "UPDATE dead_letters SET resolved_at = coalesce(resolved_at, now()) WHERE id = $1", letter_id
+    )
+
+
+def _published(letter: Letter, value: bytes | None) -> bytes:
+    record = letter.record
+    return encode_json(
+        {
+            "id": letter.id,
+            "type": "record.refused",
+            "account_id": letter.account_id,
+            "reason": letter.reason,
+            "origin": {"topic": record.topic, "partition": record.partition, "offset": record.offset},
+            "key": _text(record.key and record.key[:1000]),
+            "value": _text(value),
+            "value_base64": None if value is None else base64.b64encode(value).decode(),
+            "size": len(record.value or b""),
+            "truncated": value != record.value,
+        }
+    )
+
+
+def _text(raw: bytes | None) -> str | None:
+    return None if raw is None else raw.decode(errors="replace")
+
+
+def _account_id(value: bytes | None) -> str | None:
+    try:
+        account_id = load_object(value or b"").get("account_id")
+    except Refused:
+        return None
+    return account_id if isinstance(account_id, str) and 0 < len(account_id) <= limits.ID_CHARACTERS else None

@@ -1,0 +1,88 @@
+"""The append-only tables: events, facts, outputs and the journal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from duebook.account.engine import History
+from duebook.account.facts import decode_fact
+from duebook.account.journal import Posting
+from duebook.account.publishing import Sent
+from duebook.contract.parsing import Entry, reread
+from duebook.store.database import Connection
+
+_COLUMNS = {
+    "events": ("source", "id", "account_id", "ref", "type", "date", "body"),
+    "facts": ("account_id", "body"),
+    "journal": ("account_id", "date", "cause", "debit", "credit", "amount_cents", "correction"),
+    "outputs": ("account_id", "sequence", "key", "type", "date", "rule", "tally", "body"),
+}
+
+
+@dataclass
+class Stored:
+    """A history as read. Decoding is put off, so that its failure falls on its own account alone."""
+
+    events: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+    sent: list[Sent] = field(default_factory=list)
+    postings: list[Posting] = field(default_factory=list)
+
+    def decode(self) -> History:
+        entries = [reread(body.encode()) for body in self.events]
+        return History(entries, [decode_fact(body) for body in self.facts], self.sent, self.postings)
+
+
+async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
+    found = {account_id: Stored() for account_id in account_ids}
+    if not found:
+        return found
+    where = "WHERE account_id = ANY($1::text[])"
+    for account_id, body in await db.fetch(f"SELECT account_id, body FROM events {where}", account_ids):
+        found[account_id].events.append(body)
+    query = f"SELECT account_id, body FROM facts {where} ORDER BY account_id, number"
+    for account_id, body in await db.fetch(query, account_ids):
+        found[account_id].facts.append(body)
+    query = (
+        f"SELECT account_id, key, type, date, rule, tally FROM outputs {where} ORDER BY account_id, sequence"
+    )
+    for record in await db.fetch(query, account_ids):
+        found[record[0]].sent.append(Sent._make(record[1:]))
+    query = f"SELECT {', '.join(_COLUMNS['journal'])} FROM journal {where}"
+    for record in await db.fetch(query, account_ids):
+        found[record[0]].postings.append(Posting._make(record[1:]))
+    return found
+
+
+async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:
+    """The stored events that share an identity with one of these."""
+    records = await db.fetch(
+        "SELECT source, id, body FROM events JOIN unnest($1::text[], $2::text[]) u (source, id) USING (source, id)",
+        [entry.position[2] for entry in entries],
+        [entry.position[3] for entry in entries],
+    )
+    return {(source, event_id): body.encode() for source, event_id, body in records}
+
+
+async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str, str]]:
+    """Those of the entries' refs that a stored event of the same account has, each with that account."""
+    entries = [entry for entry in entries if entry.ref]
+    records = await db.fetch(
+        "SELECT u.* FROM unnest($1::text[], $2::text[]) u (account_id, ref),"
+        " LATERAL (SELECT FROM events e WHERE e.account_id = u.account_id AND e.ref = u.ref LIMIT 1) e",
+        [entry.event.account_id for entry in entries],
+        [entry.ref for entry in entries],
+    )
+    return [(account_id, ref) for account_id, ref in records]
+
+
+async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
+    rows = [
+        (e.position[2], e.position[3], e.event.account_id, e.ref, e.event.TYPE, e.day, e.body.decode())
+        for e in entries
+    ]
+    await append(db, "events", rows)
+
+
+async def append(db: Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+    if rows:
+        await db.copy_records_to_table(table, columns=_COLUMNS[table], records=rows)

@@ -1,0 +1,179 @@
+"""Runs the rules on locked accounts inside one transaction, and writes all that comes of it."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+
+from duebook.account import engine
+from duebook.account.engine import Change
+from duebook.account.facts import MovedIn, encode_fact
+from duebook.account.ledger import balance_cents
+from duebook.account.review import still_waiting
+from duebook.account.rulebook import Rulebook
+from duebook.account.state import SNAPSHOT_VERSION, Waiting, encode_account
+from duebook.contract import topics
+from duebook.contract.parsing import Entry, encode_json
+from duebook.logs import log
+from duebook.store import accounts, history, outbox, waiting
+from duebook.store.accounts import Row
+from duebook.store.database import Connection
+from duebook.store.history import Stored
+from duebook.store.outbox import Outgoing
+from duebook.tariff.calendar import DAY
+
+# A long history waits this long per event before its next rebuild. That is several times what the
+# rebuild takes, so one busy account's rebuilds stay a bounded share of the worker's time.
+PAUSE_PER_EVENT = timedelta(microseconds=400)
+# Histories are read in groups of about this many events, to bound memory.
+_EVENTS_AT_ONCE = 10_000
+
+
+@dataclass
+class Pass:
+    db: Connection
+    rulebook: Rulebook
+    # The real date under an automatic clock: a notice cannot be older than the day it is sent.
+    wall_date: date
+    rows: dict[str, Row]
+    messages: list[Outgoing] = field(default_factory=list)
+    quarantined: list[str] = field(default_factory=list)
+    rebuilds: int = 0
+    _changed: dict[str, Row] = field(default_factory=dict)
+    _appends: dict[str, list[tuple[object, ...]]] = field(
+        default_factory=lambda: {"facts": [], "journal": [], "outputs": []}
+    )
+    _waiting: dict[str, list[Waiting]] = field(default_factory=dict)
+    _moved_in: list[tuple[str, MovedIn]] = field(default_factory=list)
+
+    async def run(self, new: Mapping[str, list[Entry]], known_refs: Mapping[str, Container[str]]) -> None:
+        """Bring every locked account up to date. `new` holds the events just stored for it, if any."""
+        to_rebuild = []
+        for account_id, row in self.rows.items():
+            entries = new.get(account_id) or []
+            row.events += len(entries)
+            self._changed[account_id] = row
+            if row.quarantine is not None or self._advance(row, entries, known_refs.get(account_id, ())):
+                continue
+            if entries and row.events > engine.LONG_HISTORY and not self._has_day_to_open(row):
+                row.rebuild_at = row.rebuild_at or datetime.now(UTC) + row.events * PAUSE_PER_EVENT
+                row.next_date = self.rulebook.opened_date + DAY
+            else:
+                to_rebuild.append(row)
+        await self.rebuild(to_rebuild, new)
+
+    async def rebuild(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
+        group: list[Row] = []
+        events = 0
+        for row in rows:
+            entries = new.get(row.account_id)
+            if entries and len(entries) == row.events and not row.version:
+                self._rebuild(row, Stored(), entries)
+                continue
+            group.append(row)
+            events += row.events
+            if events >= _EVENTS_AT_ONCE:
+                await self._rebuild_group(group, new)
+                group, events = [], 0
+        await self._rebuild_group(group, new)
+        await self._hand_over_moved_payments()
+
+    async def write(self) -> None:
+        await self._append()
+        for row in self._changed.values():
+            row.version += 1
+        await accounts.save(self.db, list(self._changed.values()))
+        await waiting.replace(self.db, self._waiting)
+        await outbox.add(self.db, self.messages)
+
+    def _has_day_to_open(self, row: Row) -> bool:
+        return row.next_date is not None and row.next_date <= self.rulebook.opened_date
+
+    def _notice_date(self, row: Row, has_news: bool) -> date:
+        opened_date = self.rulebook.opened_date
+        return max(
+            self.wall_date, opened_date if has_news else engine.decided_date(row.next_date, self.rulebook)
+        )
+
+    def _advance(self, row: Row, entries: list[Entry], known_refs: Container[str]) -> bool:
+        account = None if row.rebuild_at else row.account()
+        if account is None:
+            return False
+        try:
+            notice_date = self._notice_date(row, bool(entries))
+            change = engine.advance(account, row.sequence, entries, known_refs, self.rulebook, notice_date)
+            if change:
+                self._keep(row, change)
+        except Exception as error:
+            self._quarantine(row, entries, error)
+            return True
+        return change is not None
+
+    async def _rebuild_group(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
+        stored = await history.read(self.db, [row.account_id for row in rows])
+        self.rebuilds += len(rows)
+        for row in rows:
+            self._rebuild(row, stored.pop(row.account_id), new.get(row.account_id, []))
+
+    def _rebuild(self, row: Row, stored: Stored, entries: list[Entry]) -> None:
+        """`stored` includes `entries`, unless it is empty because the account is new."""
+        self._changed[row.account_id] = row
+        try:
+            whole = stored.decode() if stored.events or stored.facts else engine.History(entries)
+            decided = engine.decided_date(row.next_date, self.rulebook)
+            notice_date = self._notice_date(row, bool(entries or row.rebuild_at))
+            change = engine.rebuild(row.account_id, row.sequence, whole, self.rulebook, decided, notice_date)
+            before = row.account()
+            self._keep(row, change)
+        except Exception as error:
+            self._quarantine(row, entries, error)
+            return
+        if change.account.waiting or (before.waiting if before else row.version):
+            self._waiting[row.account_id] = still_waiting(change.account)
+        for moved in change.moved_out:
+            self._moved_in.append(
+                (moved.to_account_id, MovedIn(moved.payment_id, row.account_id, moved.bodies))
+            )
+
+    async def _hand_over_moved_payments(self) -> None:
+        """The right account is rebuilt in this same transaction, so the money is never in both or neither."""
+        moved, self._moved_in = self._moved_in, []
+        if not moved:
+            return
+        self._appends["facts"] += ((target, encode_fact(fact).decode()) for target, fact in moved)
+        await self._append()
+        targets = {target for target, _ in moved}
+        self.rows |= await accounts.lock(self.db, targets - self.rows.keys())
+        await self.rebuild([self.rows[t] for t in sorted(targets) if self.rows[t].quarantine is None], {})
+
+    def _keep(self, row: Row, change: Change) -> None:
+        # Everything that can fail comes before the first change to the row or the lists.
+        account, account_id = change.account, row.account_id
+        snapshot = encode_account(account)
+        bodies = [encode_json(message.body) for message in change.messages]
+        facts = [(account_id, encode_fact(fact).decode()) for fact in change.facts]
+        view = change.view and (snapshot != row.snapshot or row.rebuild_at) and encode_json(change.view)
+        key = account_id.encode()
+        for message, body in zip(change.messages, bodies, strict=True):
+            row.sequence += 1
+            self._appends["outputs"].append((account_id, row.sequence, *message.sent, body.decode()))
+            self.messages.append(Outgoing(message.topic, key, message.body["id"], message.sent.type, body))
+        if view:
+            status_id = f"{account_id}:{row.version + 1}"
+            self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", view))
+        self._appends["facts"] += facts
+        self._appends["journal"] += [(account_id, *posting) for posting in change.postings]
+        row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
+        row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
+        row.referable, row.rebuild_at, row.quarantine = account.ever_referable, None, None
+
+    def _quarantine(self, row: Row, entries: list[Entry], error: Exception) -> None:
+        row.quarantine = f"{type(error).__name__}: {error}"[:1000].replace("\0", "")
+        row.next_date = row.rebuild_at = None
+        self.quarantined.append(row.account_id)
+        event_ids = [entry.event.id for entry in entries[:20]]
+        log.error("account quarantined", account_id=row.account_id, event_ids=event_ids, exc_info=error)
+
+    async def _append(self) -> None:
+        for table, rows in self._appends.items():
+            await history.append(self.db, table, rows)
+            rows.clear()

@@ -1,0 +1,1 @@
+"""Kafka: the Faust app and its driver, the outbox relay and the day clock."""

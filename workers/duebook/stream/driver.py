@@ -1,0 +1,281 @@
+"""The folded-batch driver. Every use of Faust's private names, and of aiokafka's consumer's, is here.
+
+Left alone, Faust loses events: it acks in `finally`, drops records in a rebalance, reads aborted
+transactions, and stalls on offset gaps. It also makes several tasks per record. So here:
+
+- One fetch, of all partitions, reaches the agent as one message.
+- Faust's acks commit nothing. Offsets are committed only by `applied`, after the database's commit.
+- Fetches are numbered. If one goes missing, no later one commits, and reading starts again from the
+  group's last commit. Applying a record twice is harmless, so a rebalance waits for nothing.
+- One fetch is read ahead of the agent and no more, so memory does not grow with the backlog.
+"""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.transport.drivers import aiokafka as stock
+
+from duebook.logs import log
+from duebook.settings import Settings
+from duebook.stream import kafka
+
+
+@dataclass
+class Fetch:
+    # Which rewind it follows, and its place after that rewind.
+    epoch: int
+    number: int
+    records: list[ConsumerRecord]
+    # Where reading stood afterwards, which is past any aborted records and transaction markers.
+    positions: dict[TopicPartition, int] = field(default_factory=dict)
+
+
+class PassThrough(faust.Schema):
+    def loads_key(self, app: Any, message: Any, **kwargs: Any) -> Any:
+        return None
+
+    def loads_value(self, app: Any, message: Any, **kwargs: Any) -> Any:
+        return message.value
+
+
+class _Thread(stock.AIOKafkaConsumerThread):
+    """Runs on the consumer's own thread and loop."""
+
+    app: "App"
+    epoch = 0
+    _number = 0
+    _positions: Mapping[TopicPartition, int] = {}
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        settings = self.app.duebook_settings
+        options = kafka.client_options(settings)
+        options["request_timeout_ms"] = int(max(20, settings.session_seconds + 5) * 1000)
+        return AIOKafkaConsumer(
+            **options,
+            group_id=settings.group,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            max_poll_records=settings.batch_records,
+            max_partition_fetch_bytes=512 * 1024,
+            fetch_max_bytes=16 << 20,
+            # A partition whose records were just taken is asked again only when the request in flight ends.
+            fetch_max_wait_ms=25,
+            session_timeout_ms=int(settings.session_seconds * 1000),
+            heartbeat_interval_ms=int(min(1, settings.session_seconds / 4) * 1000),
+            rebalance_timeout_ms=int(settings.rebalance_seconds * 1000),
+            max_poll_interval_ms=int(settings.rebalance_seconds * 1000),
+            metadata_max_age_ms=30_000,
+        )
+
+    async def fetch(self) -> Fetch | None:
+        consumer = self._ensure_consumer()
+        found = await consumer.getmany(timeout_ms=100)
+        # No await from here on: the records, the positions and the epoch belong together.
+        subscription = consumer._subscription.subscription
+        assignment = subscription and subscription.assignment
+        states = (
+            {p: assignment.state_value(p) for p in assignment.tps} if assignment and assignment.active else {}
+        )
+        positions = {p: state.position for p, state in states.items() if state.has_valid_position}
+        moved = {p: offset for p, offset in positions.items() if offset != self._positions.get(p)}
+        if not (found or moved):
+            return None
+        self._positions = positions
+        self._number += 1
+        return Fetch(
+            self.epoch, self._number, [record for records in found.values() for record in records], moved
+        )
+
+    async def seek_to_committed(self) -> Mapping[Any, int]:
+        await self.call_thread(self._rewind)
+        return {}
+
+    async def _rewind(self) -> None:
+        """aiokafka's own seek leaves a partition where it is if the group has not yet committed on it."""
+        consumer = self._ensure_consumer()
+        assignment = consumer._subscription.subscription.assignment
+        if assignment and assignment.active:
+            for partition in assignment.tps:
+                # With no strategy, the fetcher resumes from the commit, or else from the start.
+                assignment.state_value(partition).await_reset(None)
+            consumer._fetcher._records.clear()
+            consumer._fetcher._notify(consumer._fetcher._wait_consume_future)
+        self.epoch, self._number, self._positions = self.epoch + 1, 0, {}
+
+    async def commit_positions(self, epoch: int, positions: Mapping[TopicPartition, int]) -> bool:
+        consumer = self._ensure_consumer()
+        ours = {p: offset for p, offset in positions.items() if p in consumer.assignment()}
+        try:
+            if ours and epoch == self.epoch:
+                await consumer.commit(ours)
+        except (KafkaError, IllegalStateError) as error:
+            log.info("offsets not committed; will try again", error=type(error).__name__)
+            return False
+        return True
+
+    async def leave(self) -> None:
+        await self._ensure_consumer().stop()
+
+    def verify_event_path(self, now: float, tp: Any) -> None:
+        """Faust's check for stalls expects its own acks. stream/watchdog.py does that job."""
+
+
+class _Unread(dict[Any, None]):
+    """Faust skips messages below the offset it last read. A fetch has no one offset, so none is kept."""
+
+    def __missing__(self, key: object) -> None:
+        return None
+
+    def __setitem__(self, key: object, value: object) -> None:
+        pass
+
+
+class Consumer(stock.Consumer):
+    _thread: _Thread
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._read_offset = _Unread()  # type: ignore[assignment]
+        self._room = asyncio.Event()
+        self._room.set()
+        self._busy = False
+        self._missed = False
+        self._last = (0, 0)
+        self._uncommitted: dict[TopicPartition, int] = {}
+        self._commit_wanted = asyncio.Event()
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    def _new_offset(self, tp: Any) -> None:
+        self._acked[tp].clear()
+        self._acked_index[tp].clear()
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+        try:
+            await asyncio.wait_for(self._room.wait(), timeout)
+        except TimeoutError:
+            if self._busy:
+                return {}
+            # The agent is idle, and the last fetch never reached it.
+            self._missed = True
+            self._room.set()
+        if self._missed:
+            self._missed = False
+            await self._thread.seek_to_committed()
+        carrier = next(iter(active_partitions), None)
+        fetch = carrier and await self._thread.call_thread(self._thread.fetch)
+        if not fetch:
+            return {}
+        self._room.clear()
+        blank = dict.fromkeys(("timestamp", "timestamp_type", "key", "checksum"))
+        sizes = {"serialized_key_size": 0, "serialized_value_size": 0}
+        return {
+            carrier: [
+                SimpleNamespace(**carrier._asdict(), offset=0, headers=[], value=fetch, **blank, **sizes)
+            ]
+        }
+
+    def highwater(self, tp: Any) -> int:
+        """Faust asks only for its own monitor, and aiokafka would raise for a partition just revoked."""
+        return 0
+
+    def taken(self) -> None:
+        """The agent has a fetch in hand, so the next may be read."""
+        self._busy = True
+        self._room.set()
+
+    def applied(self, fetch: Fetch) -> None:
+        """The fetch's records are committed in the database, so its offsets may be committed too."""
+        self._busy = False
+        epoch, number = self._last
+        if fetch.epoch != epoch:
+            self._uncommitted, number = {}, 0
+        if fetch.number == number + 1:
+            self._last = (fetch.epoch, fetch.number)
+            self._uncommitted |= fetch.positions
+            self._commit_wanted.set()
+        elif fetch.epoch == self._thread.epoch:
+            self._missed = True
+
+    async def commit_applied(self) -> bool:
+        positions = dict(self._uncommitted)
+        if positions and not await self._thread.call_thread(
+            self._thread.commit_positions, self._last[0], positions
+        ):
+            return False
+        self._uncommitted = {
+            p: offset for p, offset in self._uncommitted.items() if positions.get(p) != offset
+        }
+        return True
+
+    async def keep_committing(self) -> None:
+        while True:
+            await self._commit_wanted.wait()
+            self._commit_wanted.clear()
+            if not await self.commit_applied():
+                self._commit_wanted.set()
+            await asyncio.sleep(0.1)
+
+    def partitions(self) -> set[TopicPartition]:
+        with suppress(faust.exceptions.ConsumerNotStarted):
+            return {TopicPartition(*tp) for tp in self.assignment()}
+        return set()
+
+    async def leave(self) -> None:
+        """Commit what is applied and leave the group, so that its partitions move at once."""
+        await self.commit_applied()
+        await self._thread.call_thread(self._thread.leave)
+
+
+class _Transport(stock.Transport):
+    Consumer = Consumer
+
+
+class _Boot(faust.App.BootStrategy):  # type: ignore[misc,name-defined]
+    enable_kafka_producer = False
+
+
+class App(faust.App):
+    BootStrategy = _Boot
+
+    def __init__(self, settings: Settings) -> None:
+        self.duebook_settings = settings
+        super().__init__(
+            settings.group,
+            # Never dialled: `_create_worker_consumer` has the real address and credentials.
+            broker="kafka://127.0.0.1",
+            store="memory://",
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_wait_empty=False,
+            stream_recovery_delay=0,
+            table_standby_replicas=0,
+        )
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+
+    @property
+    def driver(self) -> Consumer:
+        assert isinstance(self.consumer, Consumer)
+        return self.consumer
+
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _crash(self, reason: BaseException) -> None:
+        """Faust would stop quietly and leave the process up. This tells the worker, from any thread."""
+        self.failure.get_loop().call_soon_threadsafe(
+            lambda: self.failure.done() or self.failure.set_result(reason)
+        )
+        super()._crash(reason)

@@ -1,0 +1,91 @@
+"""How far the group has read, asked of the cluster itself, so that it is true whatever the workers do."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import NamedTuple
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import UnknownTopicOrPartitionError
+
+from duebook.contract import topics
+from duebook.settings import Settings
+from duebook.stream import kafka
+
+
+class Position(NamedTuple):
+    # None until the group's first commit.
+    committed: int | None
+    start: int
+    end: int
+
+    @property
+    def next(self) -> int:
+        return max(self.committed or 0, self.start)
+
+    @property
+    def lag(self) -> int:
+        return max(0, self.end - self.next)
+
+
+class Offsets:
+    def __init__(self, settings: Settings, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer) -> None:
+        self.settings, self.admin, self.consumer = settings, admin, consumer
+
+    async def partitions(self, names: tuple[str, ...] = topics.INPUTS) -> list[TopicPartition]:
+        described = await self.admin.describe_topics([self.settings.topic(name) for name in names])
+        if unknown := [topic["topic"] for topic in described if not topic["partitions"]]:
+            raise UnknownTopicOrPartitionError(", ".join(unknown))
+        return sorted(TopicPartition(t["topic"], p["partition"]) for t in described for p in t["partitions"])
+
+    async def read(self) -> dict[TopicPartition, Position]:
+        async with asyncio.timeout(20):
+            partitions = await self.partitions()
+            committed = await self._committed(partitions)
+            starts, ends = await self.consumer.beginning_offsets(partitions), await self.ends(partitions)
+        return {p: Position(committed.get(p), starts[p], ends[p]) for p in partitions}
+
+    async def ends(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
+        ends: dict[TopicPartition, int] = await self.consumer.end_offsets(partitions)
+        if self.settings.kafka_embedded:
+            # The embedded broker lists ends short by up to a batch, and gives the true ones in a fetch.
+            self.consumer.assign(partitions)
+            for partition in partitions:
+                self.consumer.seek(partition, max(0, ends[partition] - 1))
+            while any(self.consumer.highwater(p) is None for p in partitions):
+                await self.consumer.getmany(timeout_ms=10)
+            ends = {p: max(ends[p], self.consumer.highwater(p)) for p in partitions}
+            self.consumer.unsubscribe()
+        return ends
+
+    async def wait_until_applied(self) -> None:
+        """Return once everything that is in the input topics now has been committed by the group."""
+        targets = {p: position.end for p, position in (await self.read()).items() if position.lag}
+        while targets:
+            await asyncio.sleep(0.05)
+            committed = await self._committed(list(targets))
+            targets = {p: end for p, end in targets.items() if committed.get(p, 0) < end}
+
+    async def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
+        found = await self.admin.list_consumer_group_offsets(self.settings.group, partitions=partitions)
+        return {partition: meta.offset for partition, meta in found.items() if meta.offset >= 0}
+
+
+@asynccontextmanager
+async def offsets(settings: Settings, isolation: str = "read_uncommitted") -> AsyncIterator[Offsets]:
+    """Ends include a publisher's open transaction, since payments may lie behind it, unless `read_committed`."""
+    async with kafka.admin(settings) as admin:
+        options = kafka.client_options(settings)
+        consumer = AIOKafkaConsumer(
+            **options,
+            enable_auto_commit=False,
+            isolation_level=isolation,
+            auto_offset_reset="earliest",
+            fetch_max_wait_ms=50,
+        )
+        try:
+            await consumer.start()
+            yield Offsets(settings, admin, consumer)
+        finally:
+            await consumer.stop()

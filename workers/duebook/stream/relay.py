@@ -1,0 +1,112 @@
+"""Publishes the outbox: at least once, and in order for each account. Workers take turns at it."""
+
+import asyncio
+import json
+from contextlib import suppress
+
+from aiokafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
+
+from duebook.contract import topics
+from duebook.contract.cloudevents import headers_for
+from duebook.logs import log
+from duebook.settings import Settings
+from duebook.store import database, outbox
+from duebook.store.books import Books
+from duebook.store.outbox import Outgoing
+from duebook.stream import kafka, metrics
+from duebook.stream.sender import Sender
+
+_POLL_SECONDS = 0.1
+_TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
+_BULKY_FIELDS = ("value", "value_base64", "key", "open_charges", "allocations", "lines")
+
+
+class Relay:
+    def __init__(self, books: Books, settings: Settings) -> None:
+        self._books = books
+        # The turn is a database lock, so give up on Kafka well before the database would take it away.
+        self._sender = Sender(settings, min(30, settings.lock_seconds / 2))
+        self._wanted = asyncio.Event()
+        self._doubtful: set[str] = set()
+
+    def nudge(self) -> None:
+        self._wanted.set()
+
+    async def run(self) -> None:
+        while True:
+            self._wanted.clear()
+            try:
+                if await self.publish_some():
+                    continue
+            except (*database.TRANSIENT, *kafka.TRANSIENT) as error:
+                metrics.FAILURES.labels("relay").inc()
+                log.warning("outbox not published; will try again", error=repr(error))
+                await asyncio.sleep(1)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._wanted.wait(), _POLL_SECONDS)
+
+    async def drain(self) -> None:
+        """Return once all that is in the outbox now has been published, by this relay or another."""
+        async with self._books.pool.acquire() as db:
+            last = await outbox.last_id(db)
+            while await outbox.holds_any_through(db, last):
+                if not await self.publish_some():
+                    await asyncio.sleep(0.02)
+
+    async def close(self) -> None:
+        await self._sender.close()
+
+    async def publish_some(self) -> bool:
+        if self._doubtful:
+            await self._books.rebuild(self._doubtful)
+            self._doubtful = set()
+        messages: list[Outgoing] = []
+        async with self._books.pool.acquire() as db:
+            try:
+                async with db.transaction():
+                    ids, messages = await outbox.take(db)
+                    if ids:
+                        await self._publish(messages)
+                        await outbox.remove(db, ids)
+            except database.TRANSIENT as error:
+                if not isinstance(error, TimeoutError):
+                    # The turn was lost, and another relay may have run ahead while these were on their way.
+                    # A repeat is harmless, except that compaction would keep an old status: send it afresh.
+                    self._doubtful = {
+                        m.key.decode() for m in messages if m.key and m.topic == topics.ACCOUNT_STATUS
+                    }
+                raise
+        metrics.PUBLISHED.inc(len(messages))
+        return bool(messages)
+
+    async def _publish(self, messages: list[Outgoing]) -> None:
+        """A topic may have a small limit. Halve until the batch fits, and cut a message that never will."""
+        try:
+            await self._sender.send(
+                (m.topic, m.key, m.value, headers_for(m.id, m.type, m.key)) for m in messages
+            )
+        except _TOO_LARGE:
+            if len(messages) > 1:
+                await self._publish(messages[: len(messages) // 2])
+                await self._publish(messages[len(messages) // 2 :])
+                return
+            (message,) = messages
+            log.warning("message too large for its topic; published cut", id=message.id, topic=message.topic)
+            await self._sender.send(
+                [
+                    (
+                        message.topic,
+                        message.key,
+                        _cut(message.value),
+                        headers_for(message.id, message.type, message.key),
+                    )
+                ]
+            )
+
+
+def _cut(value: bytes) -> bytes:
+    fields = json.loads(value)
+    emptied = {
+        name: [] if isinstance(fields[name], list) else None for name in _BULKY_FIELDS if name in fields
+    }
+    return json.dumps(fields | emptied | {"truncated": True}).encode()

@@ -1,0 +1,84 @@
+"""Puts records on Kafka in order, acknowledged by every replica, or fails within a deadline."""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import murmur2
+
+from duebook.settings import Settings
+from duebook.stream import kafka
+
+# Topic without its prefix, key, value and headers.
+Sendable = tuple[str, bytes | None, bytes, list[tuple[str, bytes]]]
+_BATCH_BYTES = 512 * 1024
+
+
+@lru_cache(maxsize=1 << 16)
+def _hash(key: bytes) -> int:
+    return int(murmur2(key)) & 0x7FFFFFFF
+
+
+class Sender:
+    """An idempotent producer retries for ever and may be unusable after a failure, so each failure ends it."""
+
+    def __init__(self, settings: Settings, deadline_seconds: float = 30) -> None:
+        self._settings, self._deadline_seconds = settings, deadline_seconds
+        self._producer: AIOKafkaProducer | None = None
+
+    async def send(self, records: Iterable[Sendable]) -> None:
+        """After a failure, each partition holds some first part of its records."""
+        try:
+            async with asyncio.timeout(self._deadline_seconds):
+                await self._send(self._producer or await self._start(), records)
+        except BaseException:
+            await self.close()
+            raise
+
+    async def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer:
+            with suppress(Exception):
+                await asyncio.wait_for(producer.stop(), 1)
+            # A stop that timed out leaves the producer's task retrying, and it must send nothing more.
+            if (task := producer._sender.sender_task) is not None:
+                task.cancel()
+            await producer.client.close()
+
+    async def _start(self) -> AIOKafkaProducer:
+        compression = self._settings.kafka_compression
+        self._producer = AIOKafkaProducer(
+            **kafka.client_options(self._settings),
+            acks="all",
+            enable_idempotence=not self._settings.kafka_embedded,
+            compression_type=None if compression == "none" else compression,
+            max_batch_size=_BATCH_BYTES,
+        )
+        await self._producer.start()
+        return self._producer
+
+    async def _send(self, producer: AIOKafkaProducer, records: Iterable[Sendable]) -> None:
+        counts: dict[str, int] = {}
+        by_partition: dict[tuple[str, int], list[Sendable]] = {}
+        for record in records:
+            topic, key = record[0], record[1]
+            if topic not in counts:
+                counts[topic] = len(await producer.partitions_for(self._settings.topic(topic)))
+            by_partition.setdefault((topic, _hash(key) % counts[topic] if key else 0), []).append(record)
+        sends = [self._send_in_turn(producer, *where, queue) for where, queue in by_partition.items()]
+        for result in await asyncio.gather(*sends, return_exceptions=True):
+            if result:
+                raise result
+
+    async def _send_in_turn(
+        self, producer: AIOKafkaProducer, topic: str, partition: int, records: list[Sendable]
+    ) -> None:
+        """One batch at a time, so that a later one cannot land after an earlier one has failed."""
+        name, batch = self._settings.topic(topic), producer.create_batch()
+        for _, key, value, headers in records:
+            while batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
+                await (await producer.send_batch(batch, name, partition=partition))
+                batch = producer.create_batch()
+        await (await producer.send_batch(batch, name, partition=partition))
