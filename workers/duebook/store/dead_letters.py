@@ -105,6 +105,10 @@ async def open_letters(db: Connection, limit: int) -> list[dict[str, Any]]:
     return [{**record, "value": _text(record["value"])} for record in records]
 
 
+async def stored_among(db: Connection, ids: Sequence[str]) -> set[str]:
+    return {row["id"] for row in await db.fetch("SELECT id FROM dead_letters WHERE id = ANY($1::text[])", ids)}
+
+
 async def count_open(db: Connection) -> int:
     return int(await db.fetchval("SELECT count(*) FROM dead_letters WHERE resolved_at IS NULL"))
 

@@ -232,6 +232,11 @@ class Consumer(stock.Consumer):
             return {TopicPartition(*tp) for tp in self.assignment()}
         return set()
 
+    def joined(self) -> bool:
+        consumer = self._thread._consumer
+        subscription = consumer and consumer._subscription.subscription
+        return bool(subscription and subscription.assignment and subscription.assignment.active)
+
     async def leave(self) -> None:
         """Commit what is applied and leave the group, so that its partitions move at once."""
         await self.commit_applied()
@@ -263,19 +268,26 @@ class App(faust.App):
             stream_recovery_delay=0,
             table_standby_replicas=0,
         )
-        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     @property
     def driver(self) -> Consumer:
         assert isinstance(self.consumer, Consumer)
         return self.consumer
 
+    async def run(self) -> None:
+        """Start, and raise whatever first goes wrong."""
+        starting = asyncio.create_task(self.start())
+        starting.add_done_callback(lambda task: (error := task.exception()) and self.fail(error))
+        raise await self._failure
+
+    def fail(self, reason: BaseException) -> None:
+        failure = self._failure
+        failure.get_loop().call_soon_threadsafe(lambda: failure.done() or failure.set_result(reason))
+
     def _new_transport(self) -> _Transport:
         return _Transport(self.conf.broker_consumer, self)
 
     def _crash(self, reason: BaseException) -> None:
         """Faust would stop quietly and leave the process up. This tells the worker, from any thread."""
-        self.failure.get_loop().call_soon_threadsafe(
-            lambda: self.failure.done() or self.failure.set_result(reason)
-        )
-        super()._crash(reason)
+        self.fail(reason)

@@ -18,6 +18,10 @@ from duebook.stream.diagnosis import why_unreachable
 TRANSIENT = (KafkaError, OSError)
 
 
+class Unreachable(DuebookError):
+    """At start this is fatal. Later it is an outage, and worth another try."""
+
+
 def client_options(settings: Settings) -> dict[str, Any]:
     protocol = settings.kafka_security_protocol
     options: dict[str, Any] = {
@@ -58,7 +62,7 @@ async def admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
         try:
             await client.start()
         except TRANSIENT as error:
-            raise DuebookError(await why_unreachable(client_options(settings), error)) from None
+            raise Unreachable(await why_unreachable(client_options(settings), error)) from None
         yield client
     finally:
         await client.close()

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import UnknownTopicOrPartitionError
 
@@ -66,6 +66,18 @@ class Offsets:
             await asyncio.sleep(0.05)
             committed = await self._committed(list(targets))
             targets = {p: end for p, end in targets.items() if committed.get(p, 0) < end}
+
+    async def read_whole(self, names: tuple[str, ...]) -> list[ConsumerRecord]:
+        """Every record now in these topics, each partition's in order. For small topics only."""
+        ends = await self.ends(await self.partitions(names))
+        self.consumer.assign(list(ends))
+        await self.consumer.seek_to_beginning()
+        records: list[ConsumerRecord] = []
+        while any([await self.consumer.position(p) < end for p, end in ends.items()]):
+            for found in (await self.consumer.getmany(timeout_ms=50)).values():
+                records += found
+        self.consumer.unsubscribe()
+        return records
 
     async def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
         found = await self.admin.list_consumer_group_offsets(self.settings.group, partitions=partitions)

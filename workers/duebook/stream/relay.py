@@ -14,6 +14,7 @@ from duebook.store import database, outbox
 from duebook.store.books import Books
 from duebook.store.outbox import Outgoing
 from duebook.stream import kafka, metrics
+from duebook.stream.reporting import report_failure
 from duebook.stream.sender import Sender
 
 _POLL_SECONDS = 0.1
@@ -39,8 +40,7 @@ class Relay:
                 if await self.publish_some():
                     continue
             except (*database.TRANSIENT, *kafka.TRANSIENT) as error:
-                metrics.FAILURES.labels("relay").inc()
-                log.warning("outbox not published; will try again", error=repr(error))
+                report_failure("relay", error)
                 await asyncio.sleep(1)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._wanted.wait(), _POLL_SECONDS)

@@ -1,0 +1,55 @@
+"""The `duebook` command."""
+
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from duebook.cli import account, dead_letters, open_day, publish, rebuild, replay, sandbox, tariff, verify, waiting
+from duebook.cli import worker as worker_commands
+from duebook.cli.output import warn
+from duebook.errors import DuebookError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"duebook {metadata.version('duebook')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Keeps a gas utility's receivables as its filed tariff says. Settings come from DUEBOOK_* variables."""
+
+
+app.command()(sandbox.demo)
+app.command()(sandbox.sandbox)
+app.command()(worker_commands.setup)
+app.command()(worker_commands.worker)
+app.command()(publish.publish)
+app.command()(open_day.open_day)
+app.command()(account.account)
+app.command()(verify.verify)
+app.command()(replay.replay)
+app.command()(tariff.tariff)
+app.command()(waiting.waiting)
+app.command()(rebuild.rebuild)
+app.add_typer(dead_letters.app, name="dead-letters")
+
+
+def main() -> None:
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="duebook")
+    except DuebookError as error:
+        warn(f"duebook: {error}")
+        sys.exit(1)

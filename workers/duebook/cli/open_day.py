@@ -1,0 +1,50 @@
+"""`duebook open-day`."""
+
+import asyncio
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import Json, day_option, print_json, say, warn
+from duebook.errors import DuebookError
+
+
+def open_day(
+    day: Annotated[str, typer.Argument(metavar="DATE", help="YYYY-MM-DD")],
+    timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait for the workers.")] = 600,
+    as_json: Json = False,
+) -> None:
+    """Wait until all input is applied, then open each day through DATE and publish what follows."""
+    from duebook.settings import today
+
+    last_date = day_option(day, "DATE")
+    if services.settings().clock == "auto" and last_date > today():
+        raise DuebookError(
+            f"{last_date} has not come yet, and a day cannot be closed again: set DUEBOOK_CLOCK=manual to open it"
+        )
+    opened_date = services.run(_open(last_date, timeout))
+    if as_json:
+        print_json({"opened_date": opened_date})
+    else:
+        say(f"Days are open through {opened_date}.")
+
+
+async def _open(day: date, timeout: float) -> date:
+    from duebook.store import rulebook
+    from duebook.stream import clock
+
+    async with services.books() as books:
+        hint = asyncio.get_running_loop().call_later(15, warn, "Waiting for the workers to apply all input...")
+        waiting = asyncio.create_task(clock.wait_for_input(services.settings()))
+        await asyncio.wait([waiting], timeout=timeout)
+        hint.cancel()
+        if not waiting.done():
+            raise DuebookError(
+                f"input is still unapplied after {timeout:g} s, so no day was opened: "
+                "start `duebook worker`, or see `duebook lag`"
+            )
+        waiting.result()
+        await clock.open_day(books, day)
+        return await rulebook.opened_date(books.pool)

@@ -1,0 +1,68 @@
+"""Printing, for people and for programs. Publishers' text stays text: it is never markup or a control code."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from duebook.contract.fields import to_day
+from duebook.errors import DuebookError
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def plain(value: object) -> str:
+    """Control and direction-changing characters are shown as escapes."""
+    text = "" if value is None else str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str = "", style: str = "") -> None:
+    Console(soft_wrap=True).print(Text(plain(text), style))
+
+
+def warn(text: str) -> None:
+    print(plain(text), file=sys.stderr)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A column whose name starts with > is aligned right. Nothing is ever cut short."""
+    grid = Table(box=None, pad_edge=False, header_style="bold")
+    for name in columns:
+        grid.add_column(name.lstrip(">"), justify="right" if name[:1] == ">" else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(plain(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 400)
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, default=_jsonable))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def day_option(text: str, name: str) -> date:
+    try:
+        return to_day(text)
+    except ValueError as error:
+        raise DuebookError(f"{name}: {text!r}: {error}") from None
+
+
+def _jsonable(value: object) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Decimal):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} has no JSON form")

@@ -1,0 +1,55 @@
+"""`duebook rebuild`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import Json, count, print_json, say
+from duebook.errors import DuebookError
+
+_AT_ONCE = 200
+
+
+def rebuild(
+    account_ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every account.")] = False,
+    quarantined: Annotated[bool, typer.Option("--quarantined", help="Every quarantined account.")] = False,
+    rewrite_history: Annotated[
+        bool, typer.Option("--rewrite-history", help="With --all: first adopt a tariff that changes past days.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Fold accounts again from their events, and publish any corrections. Exits 1 if one stays quarantined."""
+    if bool(account_ids) + everything + quarantined != 1:
+        raise DuebookError("give account ids, or --quarantined, or --all")
+    if rewrite_history and not everything:
+        raise DuebookError("--rewrite-history restates every account, so it needs --all")
+    result = services.run(_rebuild(account_ids or [], everything, rewrite_history))
+    if as_json:
+        print_json(result)
+    else:
+        say(f"Rebuilt {count(result['rebuilt'], 'account')}.")
+        for held in result["quarantined"]:
+            say(f"Quarantined: account {held['account_id']}: {held['reason']}")
+    raise typer.Exit(bool(result["quarantined"]))
+
+
+async def _rebuild(named: list[str], everything: bool, rewrite_history: bool) -> dict[str, Any]:
+    from duebook.store import accounts, rulebook
+
+    async with services.books() as books, books.pool.acquire() as db:
+        if rewrite_history:
+            await rulebook.adopt(books.pool, services.settings(), rewrite_history=True)
+        if unknown := [account_id for account_id in named if not await accounts.read(db, account_id)]:
+            raise DuebookError(f"no event has named account {', '.join(unknown)}")
+        rest = [] if everything else sorted(set(named) or await accounts.quarantined(db))
+        rebuilt, failed, after = 0, set(), ""
+        while part := [row.account_id for row in await accounts.page(db, after, _AT_ONCE)] if everything else rest[:_AT_ONCE]:
+            outcome = await books.rebuild(part)
+            failed.update(outcome.quarantined)
+            rebuilt += len(set(part).difference(outcome.quarantined))
+            rest, after = rest[_AT_ONCE:], part[-1]
+        reasons = await accounts.quarantined(db)
+    still = [{"account_id": name, "reason": reason} for name, reason in reasons.items() if name in failed]
+    return {"rebuilt": rebuilt, "quarantined": still}

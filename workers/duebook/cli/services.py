@@ -1,0 +1,76 @@
+"""How a command reaches the database and the broker, and reports losing them."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from duebook.errors import DuebookError
+
+if TYPE_CHECKING:
+    from duebook.settings import Settings
+    from duebook.store.books import Books
+    from duebook.store.database import Pool
+
+T = TypeVar("T")
+
+
+def settings() -> "Settings":
+    from duebook.settings import load_settings
+
+    return load_settings()
+
+
+def run(work: Coroutine[Any, Any, T]) -> T:
+    import asyncpg
+    from aiokafka.errors import KafkaError
+
+    from duebook.logs import configure_logs
+
+    try:
+        redact = settings().redact
+    except DuebookError:
+        work.close()
+        raise
+    configure_logs("error", redact, libraries=logging.CRITICAL)
+    try:
+        return asyncio.run(work)
+    except DuebookError as error:
+        raise DuebookError(redact(str(error))) from None
+    except BrokenPipeError:
+        raise
+    except (KafkaError, asyncpg.PostgresError, asyncpg.InterfaceError, OSError) as error:
+        who = "Kafka" if isinstance(error, KafkaError) else "PostgreSQL"
+        who = "a connection" if isinstance(error, OSError) else who
+        cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+        raise DuebookError(redact(f"{who} failed ({cause}). The command is safe to run again")) from None
+
+
+@asynccontextmanager
+async def database(*, reports: bool = True) -> AsyncIterator["Pool"]:
+    """A pool on a database that is set up for this release."""
+    from duebook.store.database import connect
+    from duebook.store.migrate import require_current
+
+    async with connect(settings(), reports=reports) as pool:
+        await require_current(pool)
+        yield pool
+
+
+@asynccontextmanager
+async def books() -> AsyncIterator["Books"]:
+    """For a command that changes the books. On leaving, what it wrote is published, worker or no worker."""
+    from duebook.store.books import Books
+    from duebook.stream import kafka
+    from duebook.stream.relay import Relay
+
+    await kafka.require_topics(settings())
+    async with database(reports=False) as pool:
+        opened = Books(pool, settings())
+        relay = Relay(opened, settings())
+        try:
+            yield opened
+            await relay.drain()
+        finally:
+            await relay.close()

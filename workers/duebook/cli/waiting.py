@@ -1,0 +1,37 @@
+"""`duebook waiting`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import Json, count, print_json, say, table
+
+
+def waiting(
+    limit: Annotated[int, typer.Option(min=1, help="How many events to list, oldest first.")] = 1000,
+    as_json: Json = False,
+) -> None:
+    """List events kept without effect so far, and quarantined accounts."""
+    found = services.run(_read(limit))
+    if as_json:
+        print_json(found)
+        return
+    if events := found["waiting"]:
+        rows = [(f"{e['since_at']:%Y-%m-%d %H:%M}", e["account_id"], e["id"], e["reason"]) for e in events]
+        table(["Since (UTC)", "Account", "Event", "Waits because"], rows)
+    say(f"{count(found['total'], 'event')} waiting.")
+    for held in found["quarantined"]:
+        say(f"Quarantined: account {held['account_id']}: {held['reason']}")
+
+
+async def _read(limit: int) -> dict[str, Any]:
+    from duebook.store import accounts, waiting
+
+    async with services.database() as pool, pool.acquire() as db:
+        quarantined = await accounts.quarantined(db)
+        return {
+            "total": await waiting.count(db),
+            "waiting": await waiting.oldest(db, limit),
+            "quarantined": [{"account_id": name, "reason": reason} for name, reason in quarantined.items()],
+        }

@@ -1,0 +1,1 @@
+"""Files from people, banks and processors, turned into events."""

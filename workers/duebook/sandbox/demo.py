@@ -1,0 +1,83 @@
+"""The sample year, through the real worker. What is shown is read back from the output topics."""
+
+import asyncio
+import json
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from duebook.contract import topics
+from duebook.contract.parsing import encode_json, parse
+from duebook.errors import DuebookError
+from duebook.sandbox.processes import LOOPBACK, Child, free_port
+from duebook.sandbox.sample_year import deliveries
+from duebook.sandbox.services import forget_variables, running_services
+from duebook.settings import Settings
+from duebook.store import database
+from duebook.store.books import Books
+from duebook.store.verify import verify
+from duebook.stream import clock
+from duebook.stream.offsets import offsets
+from duebook.stream.publisher import publish_events
+from duebook.stream.relay import Relay
+
+
+@dataclass
+class Demo:
+    events: int
+    outputs: list[dict[str, Any]]
+    views: dict[str, dict[str, Any]]
+    console: str
+    env_file: Path
+    wait: Callable[[], None]
+
+
+@contextmanager
+def running_demo() -> Iterator[Demo]:
+    forget_variables("DUEBOOK_")
+    port = free_port()
+    variables = {"DUEBOOK_CLOCK": "manual", "DUEBOOK_HTTP_PORT": str(port), "DUEBOOK_PARTITIONS": "2"}
+    with running_services(None, **variables) as services:
+        command = [sys.executable, "-m", "duebook", "worker"]
+        worker = Child("the worker", command, services.folder / "worker.log", cwd=services.folder)
+        services.children.append(worker)
+        try:
+            events, outputs, views = asyncio.run(_watched(services.settings, services.children))
+            yield Demo(events, outputs, views, f"http://{LOOPBACK}:{port}/", services.env_file, services.wait)
+        finally:
+            worker.stop(signal.SIGKILL)
+
+
+Played = tuple[int, list[dict[str, Any]], dict[str, dict[str, Any]]]
+
+
+async def _watched(settings: Settings, children: list[Child]) -> Played:
+    playing = asyncio.create_task(_play(settings))
+    while not (await asyncio.wait([playing], timeout=0.2))[0]:
+        for child in children:
+            child.require_running()
+    return playing.result()
+
+
+async def _play(settings: Settings) -> Played:
+    async with database.connect(settings) as pool, offsets(settings) as group:
+        books = Books(pool, settings)
+        relay, sent = Relay(books, settings), 0
+        for events, day in deliveries():
+            await publish_events(settings, [parse(encode_json(event)) for event in events])
+            await group.wait_until_applied()
+            await clock.open_day(books, day)
+            sent += len(events)
+        await relay.drain()
+        await relay.close()
+        if differences := (await verify(pool)).differences:
+            raise DuebookError(f"the demo's books do not verify: {differences[0]}")
+        told = await group.read_whole((topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS))
+        statuses = await group.read_whole((topics.ACCOUNT_STATUS,))
+    outputs = {output["id"]: output for output in (json.loads(record.value) for record in told)}
+    views = {record.key.decode(): json.loads(record.value) for record in statuses}
+    return sent, sorted(outputs.values(), key=lambda o: (o["account_id"], o["sequence"])), views

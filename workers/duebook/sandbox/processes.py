@@ -1,0 +1,114 @@
+"""Child servers that listen on loopback and do not outlive us."""
+
+import ctypes
+import importlib.util
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from duebook.errors import DuebookError
+
+LOOPBACK = "127.0.0.1"
+_PR_SET_PDEATHSIG = 1
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+_handed_out: set[int] = set()
+
+
+class Child:
+    """In a session of its own, so that Ctrl-C reaches only us and we stop it in good order."""
+
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str | Path],
+        log: Path,
+        *,
+        env: Mapping[str, str] | None = None,
+        stop_signal: int = signal.SIGKILL,
+        **options: Any,
+    ) -> None:
+        self.name, self.log, self._stop_signal = name, log, stop_signal
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=env,
+                start_new_session=True,
+                preexec_fn=self._end_with_parent,
+                **options,
+            )
+
+    def require_running(self) -> None:
+        if self.process.poll() is not None:
+            last = " | ".join(self.log.read_text(errors="replace").strip().splitlines()[-3:])
+            raise DuebookError(f"{self.name} stopped with status {self.process.returncode}: {last}")
+
+    def wait_until(self, ready: Callable[[], object], seconds: float = 120) -> None:
+        deadline = time.monotonic() + seconds
+        while not ready():
+            self.require_running()
+            if time.monotonic() > deadline:
+                raise DuebookError(f"{self.name} was not ready after {seconds:g} s")
+            time.sleep(0.02)
+
+    def stop(self, number: int | None = None) -> None:
+        self.process.send_signal(number or self._stop_signal)
+        try:
+            self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.wait()
+
+    def _end_with_parent(self) -> None:
+        if _prctl:
+            _prctl(_PR_SET_PDEATHSIG, self._stop_signal)
+
+
+def free_port() -> int:
+    while True:
+        with socket.create_server((LOOPBACK, 0)) as probe:
+            port: int = probe.getsockname()[1]
+        if port not in _handed_out:
+            _handed_out.add(port)
+            return port
+
+
+def is_listening(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((LOOPBACK, port), 1):
+        return True
+    return False
+
+
+def package_folder(name: str) -> Path:
+    """Found without importing it: only its binaries are used."""
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        raise DuebookError("the embedded services are not installed: install duebook with the extra [sandbox]")
+    return Path(spec.origin).parent
+
+
+@contextmanager
+def stopped_by_signals() -> Iterator[None]:
+    """The first signal to stop unwinds as Ctrl-C does. Later ones are ignored, so that clean-up finishes."""
+
+    def interrupt(number: int, frame: object) -> None:
+        for each in _STOP_SIGNALS:
+            signal.signal(each, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,79 @@
+"""The embedded pair, migrated and with topics."""
+
+import asyncio
+import logging
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from duebook.errors import DuebookError
+from duebook.logs import configure_logs
+from duebook.sandbox.broker import running_broker
+from duebook.sandbox.postgres import running_postgres
+from duebook.sandbox.processes import Child, stopped_by_signals
+from duebook.settings import Settings, load_settings
+from duebook.stream.setup import set_up
+
+
+@dataclass
+class Services:
+    settings: Settings
+    folder: Path
+    env_file: Path
+    children: list[Child]
+
+    def wait(self) -> None:
+        """Until Ctrl-C, or until one of the servers stops."""
+        sys.stdout.flush()
+        with suppress(KeyboardInterrupt):
+            while True:
+                for child in self.children:
+                    child.require_running()
+                time.sleep(0.2)
+
+
+@contextmanager
+def running_services(env_file: Path | None = None, **more: str) -> Iterator[Services]:
+    """`more` holds further DUEBOOK_* variables. All of them are set in this process too."""
+    with ExitStack() as stack:
+        stack.enter_context(stopped_by_signals())
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="duebook-")))
+        broker, address = stack.enter_context(running_broker(folder))
+        postgres = stack.enter_context(running_postgres(fsync="off"))
+        assert postgres.child
+        variables = {
+            "DUEBOOK_DATABASE_URL": postgres.url(),
+            "DUEBOOK_KAFKA_BOOTSTRAP": address,
+            "DUEBOOK_KAFKA_EMBEDDED": "true",
+            **more,
+        }
+        # A real cluster's credentials, left in the shell, must not be offered to these servers.
+        forget_variables("DUEBOOK_KAFKA_")
+        os.environ.update(variables)
+        settings = load_settings()
+        configure_logs("error", settings.redact, libraries=logging.CRITICAL)
+        asyncio.run(set_up(settings))
+        env_file = (env_file or folder / "duebook.env").absolute()
+        _write(env_file, variables)
+        stack.callback(env_file.unlink, missing_ok=True)
+        yield Services(settings, folder, env_file, [broker, postgres.child])
+
+
+def forget_variables(prefix: str) -> None:
+    for name in [name for name in os.environ if name.upper().startswith(prefix)]:
+        del os.environ[name]
+
+
+def _write(path: Path, variables: Mapping[str, str]) -> None:
+    """The file appears whole, so a script can wait for it. Only its owner can read the password."""
+    try:
+        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
+            draft.writelines(f"{name}={value}\n" for name, value in variables.items())
+        Path(draft.name).replace(path)
+    except OSError as error:
+        raise DuebookError(f"cannot write {path}: {error.strerror}") from None

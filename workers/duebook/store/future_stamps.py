@@ -1,0 +1,41 @@
+"""Refuses events stamped in the future, and goes on refusing them when their records are read again."""
+
+import time
+from collections.abc import Sequence
+from datetime import datetime
+
+from duebook.contract.parsing import ZONE, Refused
+from duebook.settings import Settings
+from duebook.store import dead_letters, rulebook
+from duebook.store.books import Arrival
+from duebook.store.database import Pool
+from duebook.store.dead_letters import Letter
+
+
+async def screen(
+    pool: Pool, arrivals: Sequence[Arrival], settings: Settings
+) -> tuple[Sequence[Arrival], list[Letter]]:
+    """Only an event ahead of its own record's timestamp can have been refused before, so few cost a query."""
+    now_us = time.time_ns() // 1000
+    margin_us = settings.latest_stamp_us(now_us / 1e6) - now_us
+    doubtful = {
+        n: dead_letters.letter_for(
+            record, Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
+        )
+        for n, (entry, record) in enumerate(arrivals)
+        if entry.position[0] - margin_us > min(now_us, (getattr(record, "timestamp", 0) or 0) * 1000)
+    }
+    if not doubtful:
+        return arrivals, []
+    latest_us = await latest_stamp_us(pool, settings)
+    async with pool.acquire() as db:
+        before = await dead_letters.stored_among(db, [letter.id for letter in doubtful.values()])
+    refused = {n: x for n, x in doubtful.items() if x.id in before or arrivals[n][0].position[0] > latest_us}
+    return [arrival for n, arrival in enumerate(arrivals) if n not in refused], list(refused.values())
+
+
+async def latest_stamp_us(pool: Pool, settings: Settings) -> int:
+    """A manual clock may run ahead of the real one, and then "the future" begins after the day it opened."""
+    opened_at = datetime.combine(await rulebook.opened_date(pool), datetime.max.time(), ZONE)
+    ahead = settings.clock == "manual" and opened_at.timestamp() > time.time()
+    return settings.latest_stamp_us(opened_at.timestamp() if ahead else None)

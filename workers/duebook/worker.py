@@ -1,0 +1,95 @@
+"""The main job, and the one place where its parts are wired together."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import uvloop
+
+from duebook.errors import DuebookError
+from duebook.logs import configure_logs, log
+from duebook.settings import Settings, today
+from duebook.store import database, rulebook
+from duebook.store.books import Books
+from duebook.store.database import Pool
+from duebook.store.migrate import migrate
+from duebook.stream import clock, kafka, watchdog
+from duebook.stream.agent import Agent
+from duebook.stream.driver import App
+from duebook.stream.pulse import Pulse
+from duebook.stream.relay import Relay
+from duebook.tariff.dated import STATES
+
+_STOP_SECONDS = 15
+
+
+def run_worker(settings: Settings) -> NoReturn:
+    """Raises DuebookError if it cannot start. Once started, it ends the process itself."""
+    configure_logs(settings.log_level, settings.redact)
+    uvloop.run(_run(settings))
+    raise AssertionError("unreachable")
+
+
+async def _run(settings: Settings) -> NoReturn:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with database.connect(settings) as pool:
+        await _prepare(pool, settings)
+        app, books = App(settings), Books(pool, settings)
+        relay, pulse = Relay(books, settings), Pulse(app.driver.partitions, app.driver.joined)
+        agent = Agent(app, books, relay, settings, pulse)
+        jobs: list[Coroutine[Any, Any, object]] = [
+            app.run(),
+            app.driver.keep_committing(),
+            relay.run(),
+            clock.keep_sweeping(books, relay),
+            watchdog.watch(settings, pulse),
+        ]
+        if settings.clock == "auto":
+            jobs.append(clock.keep_time(books, settings))
+        _calm_collector()
+        log.info("worker started", group=settings.group, clock=settings.clock)
+        tasks = [asyncio.create_task(job) for job in (*jobs, stop.wait())]
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            if error := task.exception():
+                known = isinstance(error, DuebookError)
+                log.error(str(error) if known else "worker failed", exc_info=None if known else error)
+                _exit(1)
+        pulse.stopping = True
+        with suppress(TimeoutError, *database.TRANSIENT, *kafka.TRANSIENT):
+            async with asyncio.timeout(_STOP_SECONDS):
+                await agent.finish()
+                await app.driver.leave()
+                await relay.drain()
+        log.info("worker stopped")
+        _exit(0)
+
+
+async def _prepare(pool: Pool, settings: Settings) -> None:
+    await kafka.require_topics(settings)
+    if versions := await migrate(pool):
+        log.info("database migrated", versions=versions)
+    await rulebook.adopt(pool, settings)
+    for state in STATES:
+        if assumed := settings.tariff().assumed(state, today()):
+            log.warning("tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed)
+
+
+def _calm_collector() -> None:
+    """A batch makes many objects and few cycles, so the default thresholds would scan them for nothing."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(200_000, 10, 10)
+
+
+def _exit(code: int) -> NoReturn:
+    """Faust's own shutdown waits without a deadline. All that must last is already in PostgreSQL."""
+    logging.shutdown()
+    os._exit(code)
