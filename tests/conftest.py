@@ -1,3 +1,84 @@
+"""Real servers for the tests: one PostgreSQL and one broker per run, and a deployment of its own per test."""
+
+import os
+from contextlib import ExitStack
+from functools import cache
+
 import pytest
 
-pytest.register_assert_rewrite("tests.events", "tests.scenario_files")
+pytest.register_assert_rewrite("tests.events", "tests.scenario_files", "tests.deployment", "tests.faults")
+
+
+@cache
+def why_no_apache_kafka():
+    from ops.local_kafka import why_unavailable
+
+    if os.environ.get("TEST_BROKER") == "embedded":
+        return "TEST_BROKER is embedded"
+    reason = why_unavailable()
+    if reason and os.environ.get("TEST_BROKER") == "apache":
+        pytest.exit(f"TEST_BROKER is apache, but {reason}", returncode=1)
+    return reason
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("apache_kafka") and (reason := why_no_apache_kafka()):
+        pytest.skip(f"needs Apache Kafka, and {reason}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    if why_no_apache_kafka.cache_info().currsize:
+        reason = why_no_apache_kafka()
+        fallback = f"embedded, since {reason}. Tests of lag, faults and logins were skipped"
+        terminalreporter.write_line(f"Broker: {fallback if reason else 'Apache Kafka'}.")
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_the_shell(monkeypatch):
+    for name in [name for name in os.environ if name.upper().startswith("DUEBOOK_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from duebook.sandbox.postgres import running_postgres
+
+    with running_postgres(fsync="off", max_connections="200") as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def apache_kafka():
+    from ops.local_kafka import running_kafka
+
+    with running_kafka() as kafka:
+        yield kafka
+
+
+@pytest.fixture(scope="session")
+def broker(request, tmp_path_factory):
+    """The variables that reach the broker."""
+    from duebook.sandbox.broker import running_broker
+
+    if not why_no_apache_kafka():
+        yield {"DUEBOOK_KAFKA_BOOTSTRAP": request.getfixturevalue("apache_kafka").address}
+        return
+    with running_broker(tmp_path_factory.mktemp("broker")) as (_, address):
+        yield {"DUEBOOK_KAFKA_BOOTSTRAP": address, "DUEBOOK_KAFKA_EMBEDDED": "true"}
+
+
+@pytest.fixture
+def deploy(postgres, broker, tmp_path_factory):
+    """Makes deployments. Keywords are settings, such as `clock="auto"`."""
+    from tests.deployment import Deployment
+
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(
+            Deployment(postgres, broker, tmp_path_factory.mktemp("deployment"), **options)
+        )
+
+
+@pytest.fixture
+def site(deploy):
+    """A deployment that is set up, on a manual clock, with no worker yet."""
+    return deploy()

@@ -36,6 +36,9 @@ def configure_logs(level: str, redact: Callable[[str], str], libraries: int = lo
             ],
         )
     )
+    libraries = logging.INFO if level == "debug" else libraries
     logging.basicConfig(handlers=[handler], level=libraries, force=True)
     logging.captureWarnings(True)
     logging.getLogger("duebook").setLevel(level.upper())
+    # Faust's services log under the module that subclasses them.
+    logging.getLogger("duebook.stream.driver").setLevel(libraries)

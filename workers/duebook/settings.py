@@ -73,7 +73,7 @@ class Settings(BaseSettings):
         secrets += [unquote(secret) for secret in secrets]
         secrets += [secret.get_secret_value() for secret in (self.kafka_password, self.http_token) if secret]
         for secret in filter(None, secrets):
-            # Striking a password such as "duebook" from inside other words would garble them, and give it away.
+            # Striking a password such as "duebook" from inside other words would give it away.
             text = re.sub(rf"(?<![\w.-]){re.escape(secret)}(?![\w-])", "***", text)
         return text
 

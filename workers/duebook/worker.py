@@ -79,7 +79,9 @@ async def _prepare(pool: Pool, settings: Settings) -> None:
     await rulebook.adopt(pool, settings)
     for state in STATES:
         if assumed := settings.tariff().assumed(state, today()):
-            log.warning("tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed)
+            log.warning(
+                "tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed
+            )
 
 
 def _calm_collector() -> None:

@@ -25,7 +25,8 @@ def list_open(
         return
     if letters:
         rows = [
-            (x["id"], f"{x['topic']}/{x['partition']}/{x['offset']}", x["account_id"], x["reason"]) for x in letters
+            (x["id"], f"{x['topic']}/{x['partition']}/{x['offset']}", x["account_id"], x["reason"])
+            for x in letters
         ]
         table(["Id", "Origin", "Account", "Reason"], rows)
     say(f"{count(total, 'dead letter')} open.")
@@ -37,7 +38,9 @@ def retry(ids: Ids = None, everything: All = False, as_json: Json = False) -> No
     results = services.run(_retry(ids or [], everything))
     refused = [{"id": letter_id, "reason": reason} for letter_id, reason in results.items() if reason]
     if as_json:
-        print_json({"applied": [letter_id for letter_id, why in results.items() if not why], "refused": refused})
+        print_json(
+            {"applied": [letter_id for letter_id, why in results.items() if not why], "refused": refused}
+        )
     else:
         for letter in refused:
             say(f"{letter['id']}: {letter['reason']}")

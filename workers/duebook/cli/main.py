@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from duebook.cli import account, dead_letters, open_day, publish, rebuild, replay, sandbox, tariff, verify, waiting
+from duebook.cli import (
+    account,
+    dead_letters,
+    open_day,
+    publish,
+    rebuild,
+    replay,
+    sandbox,
+    tariff,
+    verify,
+    waiting,
+)
 from duebook.cli import worker as worker_commands
 from duebook.cli.output import warn
 from duebook.errors import DuebookError

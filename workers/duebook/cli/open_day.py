@@ -22,7 +22,8 @@ def open_day(
     last_date = day_option(day, "DATE")
     if services.settings().clock == "auto" and last_date > today():
         raise DuebookError(
-            f"{last_date} has not come yet, and a day cannot be closed again: set DUEBOOK_CLOCK=manual to open it"
+            f"{last_date} has not come yet, and a day cannot be closed again: "
+            "set DUEBOOK_CLOCK=manual to open it"
         )
     opened_date = services.run(_open(last_date, timeout))
     if as_json:
@@ -36,7 +37,9 @@ async def _open(day: date, timeout: float) -> date:
     from duebook.stream import clock
 
     async with services.books() as books:
-        hint = asyncio.get_running_loop().call_later(15, warn, "Waiting for the workers to apply all input...")
+        hint = asyncio.get_running_loop().call_later(
+            15, warn, "Waiting for the workers to apply all input..."
+        )
         waiting = asyncio.create_task(clock.wait_for_input(services.settings()))
         await asyncio.wait([waiting], timeout=timeout)
         hint.cancel()

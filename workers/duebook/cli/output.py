@@ -1,4 +1,4 @@
-"""Printing, for people and for programs. Publishers' text stays text: it is never markup or a control code."""
+"""Printing, for people and for programs. Publishers' text is never taken as markup or a control code."""
 
 import json
 import sys

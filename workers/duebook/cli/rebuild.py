@@ -16,11 +16,12 @@ def rebuild(
     everything: Annotated[bool, typer.Option("--all", help="Every account.")] = False,
     quarantined: Annotated[bool, typer.Option("--quarantined", help="Every quarantined account.")] = False,
     rewrite_history: Annotated[
-        bool, typer.Option("--rewrite-history", help="With --all: first adopt a tariff that changes past days.")
+        bool,
+        typer.Option("--rewrite-history", help="With --all: first adopt a tariff that changes past days."),
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Fold accounts again from their events, and publish any corrections. Exits 1 if one stays quarantined."""
+    """Fold accounts again from their events, and publish any corrections. Exits 1 if one is quarantined."""
     if bool(account_ids) + everything + quarantined != 1:
         raise DuebookError("give account ids, or --quarantined, or --all")
     if rewrite_history and not everything:
@@ -45,7 +46,11 @@ async def _rebuild(named: list[str], everything: bool, rewrite_history: bool) ->
             raise DuebookError(f"no event has named account {', '.join(unknown)}")
         rest = [] if everything else sorted(set(named) or await accounts.quarantined(db))
         rebuilt, failed, after = 0, set(), ""
-        while part := [row.account_id for row in await accounts.page(db, after, _AT_ONCE)] if everything else rest[:_AT_ONCE]:
+        while (
+            part := [row.account_id for row in await accounts.page(db, after, _AT_ONCE)]
+            if everything
+            else rest[:_AT_ONCE]
+        ):
             outcome = await books.rebuild(part)
             failed.update(outcome.quarantined)
             rebuilt += len(set(part).difference(outcome.quarantined))

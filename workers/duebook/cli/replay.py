@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 def replay(
     file: Annotated[Path, typer.Argument(help="JSON Lines or a JSON array; - for standard input.")],
-    today: Annotated[str | None, typer.Option(metavar="DATE", help="Open days through DATE at the end.")] = None,
+    today: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Open days through DATE at the end.")
+    ] = None,
     tariff: Annotated[Path | None, typer.Option(help="A tariff file, in place of the usual one.")] = None,
     rates: Annotated[Path | None, typer.Option(help="A rates file, in place of the usual one.")] = None,
     as_json: Json = False,
@@ -29,7 +31,9 @@ def replay(
     books.settle()
     if as_json:
         waiting = books.waiting()
-        print_json({"accounts": books.views(), "outputs": books.outputs, "rejected": rejected, "waiting": waiting})
+        print_json(
+            {"accounts": books.views(), "outputs": books.outputs, "rejected": rejected, "waiting": waiting}
+        )
     else:
         _show(books)
         for rejection in rejected:
@@ -46,7 +50,9 @@ def _new_replay(tariff: Path | None, rates: Path | None) -> "Replay":
     settings = services.settings().model_copy(update=given)
     go_live_date = settings.go_live_date or NEVER
     return Replay(
-        Rulebook(settings.tariff(), go_live_date=go_live_date, orders_date=go_live_date, rates=settings.rates())
+        Rulebook(
+            settings.tariff(), go_live_date=go_live_date, orders_date=go_live_date, rates=settings.rates()
+        )
     )
 
 
@@ -70,7 +76,10 @@ def _day_opened(raw: bytes) -> date | None:
     from duebook.contract.fields import to_day
     from duebook.contract.parsing import Refused, load_object
 
-    if b"day.opened" not in raw.lower() or str((fields := load_object(raw)).get("type")).lower() != "day.opened":
+    if (
+        b"day.opened" not in raw.lower()
+        or str((fields := load_object(raw)).get("type")).lower() != "day.opened"
+    ):
         return None
     try:
         return to_day(fields.get("date"))

@@ -9,7 +9,9 @@ from duebook.cli.output import Json, count, print_json, say, table
 
 
 def demo(
-    keep: Annotated[bool, typer.Option("--keep", help="Leave the services and the console up until Ctrl-C.")] = False,
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Leave the services and the console up until Ctrl-C.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Send a sample year through an embedded broker, the worker and PostgreSQL, and show what came out."""
@@ -50,7 +52,7 @@ def sandbox(
         if as_json:
             print_json({"env_file": str(services.env_file)})
         else:
-            say("PostgreSQL and the broker are up until Ctrl-C, and keep nothing afterwards. In another shell:")
+            say("PostgreSQL and the broker are up until Ctrl-C, and then keep nothing. In another shell:")
             say(f"  set -a; . {services.env_file}; set +a")
             say("  duebook worker")
         services.wait()

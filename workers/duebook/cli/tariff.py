@@ -10,8 +10,12 @@ from duebook.cli.output import Json, print_json, say, table
 
 
 def tariff(
-    file: Annotated[Path | None, typer.Argument(help="A tariff file to check, in place of the usual one.")] = None,
-    toml: Annotated[bool, typer.Option("--toml", help="Print the file itself, to start your own from.")] = False,
+    file: Annotated[
+        Path | None, typer.Argument(help="A tariff file to check, in place of the usual one.")
+    ] = None,
+    toml: Annotated[
+        bool, typer.Option("--toml", help="Print the file itself, to start your own from.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Show each tariff value with its source, and mark the assumed ones."""
@@ -33,7 +37,14 @@ def tariff(
         print_json({"values": values})
         return
     rows = [
-        (v["state"], v["name"], v["from_date"], _words(v["value"]), "ASSUMED" * bool(v["assumed"]), v["source"])
+        (
+            v["state"],
+            v["name"],
+            v["from_date"],
+            _words(v["value"]),
+            "ASSUMED" * bool(v["assumed"]),
+            v["source"],
+        )
         for v in values
     ]
     table(["State", "Name", "From", "Value", "", "Source"], rows)

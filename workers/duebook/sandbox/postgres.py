@@ -24,7 +24,10 @@ class Postgres:
         self.folder, self.port, self.password = folder, free_port(), secrets.token_hex(12)
         self.options = {"listen_addresses": LOOPBACK, "unix_socket_directories": "", **options}
         self.child: Child | None = None
-        self._run_as: dict[str, Any] = {"cwd": folder, "env": {"LC_ALL": "C", "TZ": "UTC", "PATH": os.defpath}}
+        self._run_as: dict[str, Any] = {
+            "cwd": folder,
+            "env": {"LC_ALL": "C", "TZ": "UTC", "PATH": os.defpath},
+        }
         if os.geteuid() == 0:
             nobody = pwd.getpwnam("nobody")
             self._run_as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}

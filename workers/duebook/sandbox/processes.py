@@ -93,7 +93,9 @@ def package_folder(name: str) -> Path:
     """Found without importing it: only its binaries are used."""
     spec = importlib.util.find_spec(name)
     if spec is None or spec.origin is None:
-        raise DuebookError("the embedded services are not installed: install duebook with the extra [sandbox]")
+        raise DuebookError(
+            "the embedded services are not installed: install duebook with the extra [sandbox]"
+        )
     return Path(spec.origin).parent
 
 

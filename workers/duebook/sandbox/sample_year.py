@@ -92,8 +92,8 @@ CUSTOMERS = {
         ],
     ),
 }
-# The clock stops on these days, so that the debit is ordered before its return and the late report is late.
-_STOPS = (date(_YEAR, 4, 25), date(_YEAR, 8, 28), _LAST_DATE)
+# Besides the last day, the clock stops where what it does must come before the next event arrives.
+_STOPS = (date(_YEAR, 4, 25), date(_YEAR, 5, 31), date(_YEAR, 8, 28), _LAST_DATE)
 
 
 def deliveries() -> Iterator[tuple[list[Fields], date]]:

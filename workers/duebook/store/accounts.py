@@ -82,7 +82,8 @@ async def save(db: Connection, rows: Sequence[Row]) -> None:
 async def mark_behind(db: Connection, condition: LiteralString, *args: object) -> None:
     """Have accounts rebuilt, at the latest when the next day opens. Needs the rulebook's lock held alone."""
     await db.execute(
-        "UPDATE accounts SET rebuild_at = now(), next_date = least(next_date, (SELECT opened_date + 1 FROM rulebook))"
+        "UPDATE accounts SET rebuild_at = now(),"
+        " next_date = least(next_date, (SELECT opened_date + 1 FROM rulebook))"
         f" WHERE quarantine IS NULL AND ({condition})",
         *args,
     )

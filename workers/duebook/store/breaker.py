@@ -20,8 +20,9 @@ class Breaker:
         diverted += sum(batch[1] for batch in self._batches)
         if diverted >= self._minimum and diverted > self._share * total:
             raise DuebookError(
-                f"stopped: {diverted} of the last {total} records or accounts would be dead letters or quarantined. "
-                "Nothing is lost. Fix the cause, or set DUEBOOK_DIVERT_SHARE=1 to let them through"
+                f"stopped: {diverted} of the last {total} records or accounts would be dead letters or "
+                "quarantined. Nothing is lost. Fix the cause, "
+                "or set DUEBOOK_DIVERT_SHARE=1 to let them through"
             )
 
     def note(self, total: int, diverted: int) -> None:

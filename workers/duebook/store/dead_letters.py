@@ -76,8 +76,9 @@ async def add(db: Connection, letters: Sequence[Letter]) -> list[Letter]:
         for r in (x.record,)
     ]
     records = await db.fetch(
-        "INSERT INTO dead_letters SELECT * FROM unnest($1::text[], $2::text[], $3::integer[], $4::bigint[], $5::bytea[],"
-        " $6::bytea[], $7::bytea[], $8::boolean[], $9::text[], $10::text[]) ON CONFLICT DO NOTHING RETURNING id",
+        "INSERT INTO dead_letters SELECT * FROM unnest($1::text[], $2::text[], $3::integer[], $4::bigint[],"
+        " $5::bytea[], $6::bytea[], $7::bytea[], $8::boolean[], $9::text[], $10::text[])"
+        " ON CONFLICT DO NOTHING RETURNING id",
         *zip(*rows, strict=True),
     )
     new = {record["id"] for record in records}
@@ -99,14 +100,17 @@ async def open_letters(db: Connection, limit: int) -> list[dict[str, Any]]:
     """The oldest that are not resolved, each with the start of its value."""
     records = await db.fetch(
         'SELECT id, topic, partition, "offset", account_id, reason, recorded_at, length(value) AS size,'
-        " substr(value, 1, 2000) AS value FROM dead_letters WHERE resolved_at IS NULL ORDER BY recorded_at, id LIMIT $1",
+        " substr(value, 1, 2000) AS value FROM dead_letters WHERE resolved_at IS NULL"
+        " ORDER BY recorded_at, id LIMIT $1",
         limit,
     )
     return [{**record, "value": _text(record["value"])} for record in records]
 
 
 async def stored_among(db: Connection, ids: Sequence[str]) -> set[str]:
-    return {row["id"] for row in await db.fetch("SELECT id FROM dead_letters WHERE id = ANY($1::text[])", ids)}
+    return {
+        row["id"] for row in await db.fetch("SELECT id FROM dead_letters WHERE id = ANY($1::text[])", ids)
+    }
 
 
 async def count_open(db: Connection) -> int:
@@ -114,7 +118,7 @@ async def count_open(db: Connection) -> int:
 
 
 async def open_ids(db: Connection) -> list[str]:
-    query = 'SELECT id FROM dead_letters WHERE resolved_at IS NULL ORDER BY recorded_at, topic, partition, "offset"'
+    query = 'SELECT id FROM dead_letters WHERE resolved_at IS NULL ORDER BY recorded_at, "offset"'
     return [record["id"] for record in await db.fetch(query)]
 
 

@@ -56,7 +56,8 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
 async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:
     """The stored events that share an identity with one of these."""
     records = await db.fetch(
-        "SELECT source, id, body FROM events JOIN unnest($1::text[], $2::text[]) u (source, id) USING (source, id)",
+        "SELECT source, id, body FROM events"
+        " JOIN unnest($1::text[], $2::text[]) u (source, id) USING (source, id)",
         [entry.position[2] for entry in entries],
         [entry.position[3] for entry in entries],
     )

@@ -52,7 +52,7 @@ async def note_state_holds(db: Connection) -> None:
 
 
 async def adopt(pool: Pool, settings: Settings, *, rewrite_history: bool = False) -> None:
-    """Store this process's tariff, rates and go-live date for all workers, unless that would change the past."""
+    """Store this process's tariff, rates and go-live date for all workers, unless it changes the past."""
     tariff, rates = settings.tariff(), settings.rates()
     async with pool.acquire() as db, db.transaction():
         await lock(db, alone=True)
@@ -79,9 +79,9 @@ async def adopt(pool: Pool, settings: Settings, *, rewrite_history: bool = False
             in_force = latest_date is not None and day <= max(latest_date, stored.opened_date)
             if in_force and not rewrite_history:
                 raise DuebookError(
-                    f"the tariff file changes {state}.{name} for days already in the books. Keep the old entry and "
-                    f"add the new one with `from` after {max(latest_date, stored.opened_date)}, or run "
-                    "`duebook rebuild --all --rewrite-history` to restate every account under it"
+                    f"the tariff file changes {state}.{name} for days already in the books. Keep the old "
+                    f"entry and add the new one with `from` after {max(latest_date, stored.opened_date)}, "
+                    "or run `duebook rebuild --all --rewrite-history` to restate every account under it"
                 )
             await accounts.mark_behind(
                 db, "true" if in_force else "next_date IS NOT NULL OR balance_cents <> 0"
@@ -94,7 +94,8 @@ async def start_clock(pool: Pool, today: date) -> None:
     async with pool.acquire() as db, db.transaction():
         await lock(db, alone=True)
         await db.execute(
-            "UPDATE rulebook SET opened_date = $1, orders_date = greatest(orders_date, $1) WHERE opened_date = $2",
+            "UPDATE rulebook SET opened_date = $1, orders_date = greatest(orders_date, $1)"
+            " WHERE opened_date = $2",
             today,
             NEVER,
         )

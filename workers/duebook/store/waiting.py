@@ -14,7 +14,8 @@ async def replace(db: Connection, by_account: Mapping[str, list[Waiting]]) -> No
     rows = [(account_id, w.source, w.event_id, w.reason) for account_id, ws in by_account.items() for w in ws]
     await db.execute(
         "WITH now_waiting AS ("
-        "  SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[]) u (account_id, source, event_id, reason)"
+        "  SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[])"
+        "  u (account_id, source, event_id, reason)"
         "), gone AS ("
         "  DELETE FROM waiting WHERE account_id = ANY($1::text[])"
         "  AND (account_id, source, event_id) NOT IN (SELECT account_id, source, event_id FROM now_waiting)"

@@ -41,7 +41,6 @@ class Agent:
             try:
                 async with self._turn:
                     await self._take(fetch)
-                await stream.ack(stream.current_event)
             except Exception as error:
                 self._app.fail(error)
                 await asyncio.Future()
@@ -56,6 +55,8 @@ class Agent:
             report(outcome)
             report_batch(outcome, time.monotonic() - began)
         self._app.driver.applied(fetch)
+        # Faust may hold on to the message for a while.
+        fetch.records = []
 
     async def _until_committed(self, records: Sequence[ConsumerRecord]) -> Outcome:
         arrivals, refused = read_records(records)

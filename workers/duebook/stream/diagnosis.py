@@ -31,7 +31,10 @@ async def why_unreachable(options: dict[str, Any], first_error: Exception) -> st
         given = {name: options[name] for name in _PASSED_ON if name in options}
         (await create_conn(host, port, request_timeout_ms=5000, **given)).close()
     except ssl.SSLCertVerificationError as error:
-        return f"Kafka's certificate at {server} is not trusted ({error.verify_message}): check DUEBOOK_KAFKA_CA_FILE"
+        return (
+            f"Kafka's certificate at {server} is not trusted ({error.verify_message}): "
+            "check DUEBOOK_KAFKA_CA_FILE"
+        )
     except (KafkaError, OSError) as error:
         cause = error
     if "sasl" in type(cause).__name__.lower() or "authentication" in str(cause).lower():

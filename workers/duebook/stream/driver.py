@@ -20,7 +20,8 @@ from typing import Any
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.errors import ConsumerStoppedError, IllegalStateError, KafkaError
+from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as stock
 
 from duebook.logs import log
@@ -38,7 +39,7 @@ class Fetch:
     positions: dict[TopicPartition, int] = field(default_factory=dict)
 
 
-class PassThrough(faust.Schema):
+class PassThrough(faust.Schema):  # type: ignore[type-arg]
     def loads_key(self, app: Any, message: Any, **kwargs: Any) -> Any:
         return None
 
@@ -79,7 +80,11 @@ class _Thread(stock.AIOKafkaConsumerThread):
 
     async def fetch(self) -> Fetch | None:
         consumer = self._ensure_consumer()
-        found = await consumer.getmany(timeout_ms=100)
+        try:
+            found = await consumer.getmany(timeout_ms=100)
+        except ConsumerStoppedError:
+            await asyncio.sleep(0.1)  # It has left the group, and the process is about to end.
+            return None
         # No await from here on: the records, the positions and the epoch belong together.
         subscription = consumer._subscription.subscription
         assignment = subscription and subscription.assignment
@@ -174,8 +179,7 @@ class Consumer(stock.Consumer):
             self._missed = False
             await self._thread.seek_to_committed()
         carrier = next(iter(active_partitions), None)
-        fetch = carrier and await self._thread.call_thread(self._thread.fetch)
-        if not fetch:
+        if not carrier or not (fetch := await self._thread.call_thread(self._thread.fetch)):
             return {}
         self._room.clear()
         blank = dict.fromkeys(("timestamp", "timestamp_type", "key", "checksum"))
@@ -247,7 +251,7 @@ class _Transport(stock.Transport):
     Consumer = Consumer
 
 
-class _Boot(faust.App.BootStrategy):  # type: ignore[misc,name-defined]
+class _Boot(BootStrategy):
     enable_kafka_producer = False
 
 
@@ -278,12 +282,17 @@ class App(faust.App):
     async def run(self) -> None:
         """Start, and raise whatever first goes wrong."""
         starting = asyncio.create_task(self.start())
-        starting.add_done_callback(lambda task: (error := task.exception()) and self.fail(error))
+        await asyncio.wait([starting, self._failure], return_when=asyncio.FIRST_COMPLETED)
+        if starting.done():
+            starting.result()
         raise await self._failure
 
     def fail(self, reason: BaseException) -> None:
-        failure = self._failure
-        failure.get_loop().call_soon_threadsafe(lambda: failure.done() or failure.set_result(reason))
+        def note() -> None:
+            if not self._failure.done():
+                self._failure.set_result(reason)
+
+        self._failure.get_loop().call_soon_threadsafe(note)
 
     def _new_transport(self) -> _Transport:
         return _Transport(self.conf.broker_consumer, self)

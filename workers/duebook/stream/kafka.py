@@ -37,7 +37,8 @@ def client_options(settings: Settings) -> dict[str, Any]:
                 context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file)
         except OSError as error:
             raise DuebookError(
-                f"cannot load the TLS files for Kafka ({error}): check DUEBOOK_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE"
+                f"cannot load the TLS files for Kafka ({error}): "
+                "check DUEBOOK_KAFKA_CA_FILE, _CERT_FILE and _KEY_FILE"
             ) from None
         options["ssl_context"] = context
     if protocol.startswith("SASL"):

@@ -2,16 +2,27 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import UnknownTopicOrPartitionError
+from aiokafka.errors import (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    NotCoordinatorForGroupError,
+    UnknownTopicOrPartitionError,
+)
 
 from duebook.contract import topics
 from duebook.settings import Settings
 from duebook.stream import kafka
+
+_NO_COORDINATOR_YET = (
+    GroupCoordinatorNotAvailableError,
+    GroupLoadInProgressError,
+    NotCoordinatorForGroupError,
+)
 
 
 class Position(NamedTuple):
@@ -80,13 +91,23 @@ class Offsets:
         return records
 
     async def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
-        found = await self.admin.list_consumer_group_offsets(self.settings.group, partitions=partitions)
-        return {partition: meta.offset for partition, meta in found.items() if meta.offset >= 0}
+        async with asyncio.timeout(20):
+            while True:
+                # A new or restarted cluster takes a moment to have a coordinator for the group.
+                with suppress(*_NO_COORDINATOR_YET):
+                    found = await self.admin.list_consumer_group_offsets(
+                        self.settings.group, partitions=partitions
+                    )
+                    if found:
+                        return {p: meta.offset for p, meta in found.items() if meta.offset >= 0}
+                    if self.settings.kafka_embedded:
+                        return {}
+                await asyncio.sleep(0.1)
 
 
 @asynccontextmanager
 async def offsets(settings: Settings, isolation: str = "read_uncommitted") -> AsyncIterator[Offsets]:
-    """Ends include a publisher's open transaction, since payments may lie behind it, unless `read_committed`."""
+    """By default, ends include a publisher's open transaction, since payments may lie behind it."""
     async with kafka.admin(settings) as admin:
         options = kafka.client_options(settings)
         consumer = AIOKafkaConsumer(

@@ -106,7 +106,7 @@ class Relay:
 
 def _cut(value: bytes) -> bytes:
     fields = json.loads(value)
-    emptied = {
+    emptied: dict[str, object] = {
         name: [] if isinstance(fields[name], list) else None for name in _BULKY_FIELDS if name in fields
     }
     return json.dumps(fields | emptied | {"truncated": True}).encode()

@@ -22,7 +22,7 @@ def _hash(key: bytes) -> int:
 
 
 class Sender:
-    """An idempotent producer retries for ever and may be unusable after a failure, so each failure ends it."""
+    """An idempotent producer retries for ever and may be unusable after a failure, so a failure ends it."""
 
     def __init__(self, settings: Settings, deadline_seconds: float = 30) -> None:
         self._settings, self._deadline_seconds = settings, deadline_seconds

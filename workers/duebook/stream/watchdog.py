@@ -32,6 +32,8 @@ async def watch(settings: Settings, pulse: Pulse) -> None:
             (partition, offset), since = min(stuck.items(), key=lambda item: item[1])
             if now - since >= limit / 2:
                 where = f"{partition.topic} partition {partition.partition}"
-                pulse.stalled = f"{where} has stood at offset {offset} for {now - since:.0f} s with input waiting"
+                pulse.stalled = (
+                    f"{where} has stood at offset {offset} for {now - since:.0f} s with input waiting"
+                )
             if now - since >= limit:
                 raise DuebookError(f"stalled: {pulse.stalled}. Nothing is lost: start the worker again")

@@ -1,0 +1,189 @@
+"""One installation of duebook, driven as a user drives it: by commands, and by a foreign Kafka client."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import asyncpg
+from confluent_kafka import Producer
+
+from duebook.contract import topics
+from duebook.contract.event import EVENT_TYPES
+from duebook.sandbox.processes import Child, free_port
+from duebook.settings import Settings
+from duebook.store import database
+from duebook.store.books import Books
+from duebook.stream import clock
+from duebook.stream.offsets import offsets
+from duebook.stream.relay import Relay
+from duebook.stream.setup import set_up
+
+ROOT = Path(__file__).parent.parent
+TOLD = (topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS)
+
+
+def run(coroutine):
+    """Works inside an async test too."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()
+
+
+def wait_until(condition, what="the condition", seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+def duebook(*arguments, env=None, input=None, status=0):
+    """Runs a command, and checks its exit status unless that is None."""
+    done = subprocess.run(
+        [sys.executable, "-m", "duebook", *map(str, arguments)],
+        env=os.environ | (env or {}),
+        input=input,
+        capture_output=True,
+        text=not isinstance(input, bytes),
+        timeout=300,
+    )
+    assert status in (None, done.returncode), f"{arguments}: {done.stdout}{done.stderr}"
+    return done
+
+
+class Worker(Child):
+    def __init__(self, env, log, program):
+        self.port = int(env["DUEBOOK_HTTP_PORT"])
+        super().__init__("the worker", [sys.executable, *program], log, env=os.environ | env, cwd=ROOT)
+
+    def logs(self, event=None):
+        lines = self.log.read_text().split("\n")[:-1]
+        entries = [json.loads(line) for line in lines if line.startswith("{")]
+        return [entry for entry in entries if event in (None, entry["event"])]
+
+    def exit_status(self):
+        return self.process.wait(120)
+
+
+class Deployment:
+    def __init__(self, postgres, broker, folder, *, ready=True, **settings):
+        self.postgres, self.folder, self.workers = postgres, folder, []
+        self.name = "t" + uuid.uuid4().hex[:10]
+        given = {
+            "database_url": postgres.url(self.name),
+            "topic_prefix": self.name + ".",
+            "group": self.name,
+            "partitions": 3,
+            "clock": "manual",
+            # Test events bear fixed dates, some of them still to come.
+            "max_future_hours": 24 * 3650,
+        }
+        self.env = broker | self._variables(given | settings)
+        self.settings = Settings(**{k.removeprefix("DUEBOOK_").lower(): v for k, v in self.env.items()})
+        run(self._sql(postgres.url(), f"CREATE DATABASE {self.name}"))
+        if ready:
+            run(set_up(self.settings))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for worker in self.workers:
+            worker.stop(signal.SIGKILL)
+            print(f"--- {worker.log.name}", *worker.log.read_text().splitlines()[-30:], sep="\n")
+        with suppress(OSError):
+            run(self._sql(self.postgres.url(), f"DROP DATABASE {self.name} WITH (FORCE)"))
+
+    def command(self, *arguments, input=None, status=0, **settings):
+        return duebook(*arguments, env=self.env | self._variables(settings), input=input, status=status)
+
+    def json(self, *arguments, **options):
+        return json.loads(self.command(*arguments, "--json", **options).stdout)
+
+    def start_worker(self, program=("-m", "duebook", "worker"), **settings):
+        env = self.env | self._variables({"http_port": free_port(), **settings})
+        self.workers.append(Worker(env, self.folder / f"worker-{len(self.workers)}.log", program))
+        return self.workers[-1]
+
+    def producer(self, **options):
+        return Producer({"bootstrap.servers": self.settings.kafka_bootstrap, "log_level": 0, **options})
+
+    def send(self, *events):
+        """Events, each to its own topic."""
+        self.send_raw(*((EVENT_TYPES[e["type"]].TOPIC, e["account_id"], json.dumps(e)) for e in events))
+
+    def send_raw(self, *records, **options):
+        """Records as (topic, key, value) or (topic, key, value, headers)."""
+        producer, failures = self.producer(**options), []
+        for topic, key, value, *headers in records:
+            producer.produce(
+                self.settings.topic(topic),
+                value,
+                key,
+                headers=headers[0] if headers else None,
+                on_delivery=lambda error, _: error and failures.append(error),
+            )
+        assert (producer.flush(120), failures) == (0, [])
+
+    def settle(self, day=None):
+        """As `open-day` does: wait for the workers, open days through `day` if given, and publish it all."""
+        run(self._settle(day and date.fromisoformat(day)))
+
+    def records(self, *names):
+        async def read():
+            async with offsets(self.settings) as group:
+                return await group.read_whole(names)
+
+        return run(read())
+
+    def outputs(self):
+        """What the three output topics hold, without repeats, in each account's order."""
+        found = {output["id"]: output for output in (json.loads(r.value) for r in self.records(*TOLD))}
+        return sorted(found.values(), key=lambda output: (output["account_id"], output["sequence"]))
+
+    def views(self):
+        return {r.key.decode(): json.loads(r.value) for r in self.records(topics.ACCOUNT_STATUS)}
+
+    def dead_letters(self):
+        return [json.loads(record.value) for record in self.records(topics.DEAD_LETTERS)]
+
+    def sql(self, query, *arguments):
+        return run(self._sql(self.postgres.url(self.name), query, *arguments))
+
+    def value(self, query, *arguments):
+        return self.sql(query, *arguments)[0][0]
+
+    async def _settle(self, day):
+        applied = asyncio.create_task(clock.wait_for_input(self.settings))
+        while not (await asyncio.wait([applied], timeout=0.2))[0]:
+            if self.workers and all(worker.process.poll() is not None for worker in self.workers):
+                self.workers[-1].require_running()
+        applied.result()
+        async with database.connect(self.settings) as pool:
+            books = Books(pool, self.settings)
+            await (clock.open_day(books, day) if day else clock.settle(books))
+            relay = Relay(books, self.settings)
+            try:
+                await relay.drain()
+            finally:
+                await relay.close()
+
+    @staticmethod
+    def _variables(settings):
+        return {f"DUEBOOK_{name.upper()}": str(value) for name, value in settings.items()}
+
+    @staticmethod
+    async def _sql(url, query, *arguments):
+        connection = await asyncpg.connect(url)
+        try:
+            return [tuple(row) for row in await connection.fetch(query, *arguments)]
+        finally:
+            await connection.close()
