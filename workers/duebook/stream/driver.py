@@ -282,7 +282,8 @@ class App(faust.App):
     async def run(self) -> None:
         """Start, and raise whatever first goes wrong."""
         starting = asyncio.create_task(self.start())
-        await asyncio.wait([starting, self._failure], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [starting, self._failure]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if starting.done():
             starting.result()
         raise await self._failure
