@@ -1,0 +1,104 @@
+"""Receivables by age, as of the last day opened."""
+
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from datetime import date
+
+from duebook.account import engine
+from duebook.account.allocation import total
+from duebook.account.ledger import real_charges
+from duebook.account.rulebook import Rulebook
+from duebook.account.state import Account, Book
+from duebook.store import accounts, history, rulebook
+from duebook.store.accounts import Row
+from duebook.store.database import Connection, Pool
+from duebook.store.reading import as_of
+from duebook.tariff.calendar import NEVER
+
+# They add up to the balance. `deferred` is what a plan has not asked for yet, `credit` is below zero, and
+# `unaged` is the balance of a quarantined account whose snapshot cannot be read.
+BUCKETS = ("not_due", "days_1_30", "days_31_60", "days_61_90", "days_over_90", "deferred", "credit", "unaged")
+_PAGE = 500
+
+
+@dataclass
+class Aging:
+    # None before the first day is opened.
+    as_of_date: date | None = None
+    cents: dict[str, int] = field(default_factory=lambda: dict.fromkeys(BUCKETS, 0))
+
+    @property
+    def balance_cents(self) -> int:
+        return sum(self.cents.values())
+
+
+@dataclass
+class AgingRow(Aging):
+    account_id: str = ""
+    state: str | None = None
+    customer_class: str | None = None
+
+
+@dataclass
+class AgingTotals(Aging):
+    accounts: int = 0
+
+    def add(self, row: AgingRow) -> None:
+        self.as_of_date = row.as_of_date
+        self.accounts += 1
+        for name, cents in row.cents.items():
+            self.cents[name] += cents
+
+
+async def aging_rows(pool: Pool) -> AsyncGenerator[AgingRow, None]:
+    """Every account in order of id, from one snapshot. It holds a connection until it ends or is closed."""
+    async with pool.acquire() as db, db.transaction(isolation="repeatable_read", readonly=True):
+        book, after = await rulebook.read(db), ""
+        as_of_date = None if book.opened_date == NEVER else book.opened_date
+        while rows := await accounts.page(db, after, _PAGE):
+            after = rows[-1].account_id
+            for row in rows:
+                aged = AgingRow(as_of_date, account_id=row.account_id)
+                account = row.account() or await _fold(db, row, book)
+                if account is None:
+                    aged.cents["unaged"] = row.balance_cents
+                elif account.profile:
+                    aged.state, aged.customer_class = account.profile.state, account.profile.customer_class
+                    _age(account.book, book.opened_date, aged.cents)
+                yield aged
+
+
+async def aging_totals(pool: Pool) -> AgingTotals:
+    """Reads every account, so a page that shows it should keep the result for a while."""
+    totals = AgingTotals()
+    async with aclosing(aging_rows(pool)) as rows:
+        async for row in rows:
+            totals.add(row)
+    return totals
+
+
+async def _fold(db: Connection, row: Row, book: Rulebook) -> Account | None:
+    if row.quarantine is not None:
+        return None
+    whole, own = (await history.read(db, [row.account_id]))[row.account_id].decode(), as_of(row, book)
+    return engine.fold_history(row.account_id, whole, own, own.opened_date, own.opened_date).account
+
+
+def _age(book: Book, today: date, cents: dict[str, int]) -> None:
+    asked, deferred, credit = real_charges(book)
+    cents["credit"], cents["deferred"] = -credit, total(deferred)
+    for charge in asked:
+        cents[_bucket(charge.due_date, today)] += charge.open_cents
+    # An installment gives its date to the deferred charges that it stands for, so a plan hides no arrears.
+    for charge in sorted(
+        (c for c in book.asked if c.kind == "installment"), key=lambda c: c.due_date or today
+    ):
+        covered = min(charge.open_cents, cents["deferred"])
+        cents["deferred"] -= covered
+        cents[_bucket(charge.due_date, today)] += covered
+
+
+def _bucket(due_date: date | None, today: date) -> str:
+    days = (today - due_date).days if due_date else 0
+    return BUCKETS[min(4, max(0, (days + 29) // 30))]
