@@ -8,13 +8,14 @@ import subprocess
 import sys
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 import asyncpg
 from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient
 
 from duebook.contract import topics
 from duebook.contract.event import EVENT_TYPES
@@ -33,7 +34,7 @@ TOLD = (topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS)
 
 def run(coroutine):
     """Works inside an async test too."""
-    with ThreadPoolExecutor(1) as pool:
+    with futures.ThreadPoolExecutor(1) as pool:
         return pool.submit(asyncio.run, coroutine).result()
 
 
@@ -76,6 +77,7 @@ class Worker(Child):
 class Deployment:
     def __init__(self, postgres, broker, folder, *, ready=True, **settings):
         self.postgres, self.folder, self.workers = postgres, folder, []
+        self.broker_address = broker["DUEBOOK_KAFKA_BOOTSTRAP"]
         self.name = "t" + uuid.uuid4().hex[:10]
         given = {
             "database_url": postgres.url(self.name),
@@ -99,6 +101,10 @@ class Deployment:
         for worker in self.workers:
             worker.stop(signal.SIGKILL)
             print(f"--- {worker.log.name}", *worker.log.read_text().splitlines()[-30:], sep="\n")
+        if not self.settings.kafka_embedded:
+            admin = self.admin()
+            names = [self.settings.topic(name) for name in topics.INPUTS + topics.OUTPUTS]
+            futures.wait(admin.delete_topics(names, operation_timeout=0).values(), 10)
         with suppress(OSError):
             run(self._sql(self.postgres.url(), f"DROP DATABASE {self.name} WITH (FORCE)"))
 
@@ -113,8 +119,11 @@ class Deployment:
         self.workers.append(Worker(env, self.folder / f"worker-{len(self.workers)}.log", program))
         return self.workers[-1]
 
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self.broker_address, "log_level": 0})
+
     def producer(self, **options):
-        return Producer({"bootstrap.servers": self.settings.kafka_bootstrap, "log_level": 0, **options})
+        return Producer({"bootstrap.servers": self.broker_address, "log_level": 0, **options})
 
     def send(self, *events):
         """Events, each to its own topic."""

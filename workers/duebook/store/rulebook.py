@@ -55,6 +55,10 @@ async def adopt(pool: Pool, settings: Settings, *, rewrite_history: bool = False
     """Store this process's tariff, rates and go-live date for all workers, unless it changes the past."""
     tariff, rates = settings.tariff(), settings.rates()
     async with pool.acquire() as db, db.transaction():
+        # The lock would stop every other worker, and a worker usually starts with nothing new.
+        same = "SELECT FROM rulebook WHERE (tariff, rates) = ($1, $2) AND coalesce(go_live_date = $3, true)"
+        if await db.fetch(same, tariff.text, rates.text, settings.go_live_date):
+            return
         await lock(db, alone=True)
         await db.execute(
             "INSERT INTO rulebook (tariff, rates) VALUES ($1, $2) ON CONFLICT DO NOTHING",

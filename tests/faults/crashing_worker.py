@@ -1,0 +1,84 @@
+"""The real worker, made to signal itself at one boundary: `crashing_worker.py POINT SIGNAL COUNT MARK`.
+
+It signals when it reaches POINT for the COUNT-th time, having first created the file MARK.
+"""
+
+import asyncio
+import os
+import sys
+from functools import partialmethod
+from pathlib import Path
+
+from duebook.settings import load_settings
+from duebook.store import outbox
+from duebook.store.books import Books
+from duebook.stream.agent import Agent
+from duebook.stream.relay import Relay
+from duebook.worker import run_worker
+
+POINT, SIGNAL, COUNT, MARK = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), Path(sys.argv[4])
+reached = 0
+
+
+def reach(point):
+    global reached
+    if point == POINT:
+        reached += 1
+        if reached == COUNT:
+            MARK.touch()
+            os.kill(os.getpid(), SIGNAL)
+
+
+def wrap(owner, name):
+    def decorate(wrapper):
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *args, **kwargs: wrapper(original, *args, **kwargs))
+
+    return decorate
+
+
+@wrap(Books, "_finish")
+async def finish(original, books, one, outcome, *rest):
+    diverted = await original(books, one, outcome, *rest)
+    if outcome.applied:
+        reach("before_commit")
+    elif outcome.accounts and await one.db.fetchval(
+        "SELECT EXISTS (SELECT FROM accounts WHERE next_date <= $1)", one.rulebook.opened_date
+    ):
+        reach("while_opening")
+    return diverted
+
+
+@wrap(Agent, "_until_committed")
+async def until_committed(original, agent, *rest):
+    outcome = await original(agent, *rest)
+    if outcome.applied:
+        reach("before_ack")
+    return outcome
+
+
+@wrap(Agent, "_take")
+async def take(original, agent, fetch):
+    """The mutant: it acks first, as a stock Faust agent in effect does."""
+    if POINT == "after_early_ack" and fetch.records:
+        agent._app.driver.applied(fetch)
+        while not await agent._app.driver.commit_applied():
+            await asyncio.sleep(0.05)
+        reach("after_early_ack")
+    await original(agent, fetch)
+
+
+@wrap(Relay, "_publish")
+async def publish(original, relay, messages):
+    reach("before_publishing")
+    await original(relay, messages)
+
+
+@wrap(outbox, "remove")
+async def remove(original, *args):
+    reach("before_marking")
+    await original(*args)
+
+
+Books.sweep = partialmethod(Books.sweep, limit=5)
+run_worker(load_settings())
