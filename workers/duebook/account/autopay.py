@@ -7,7 +7,7 @@ from duebook.account.bills import Draft, after_bill, after_cancel
 from duebook.account.facts import Debited
 from duebook.account.fold import Fold
 from duebook.account.ledger import due_by_cents
-from duebook.account.orders import order
+from duebook.account.orders import late_debits, order
 from duebook.account.payment_methods import CARDS, cards_allowed, is_restricted
 from duebook.account.payments import after_payment
 from duebook.account.profile import after_update
@@ -99,8 +99,8 @@ def will_debit(fold: Fold, payment_id: str) -> bool:
     )
 
 
-def debit_is_late(fold: Fold) -> bool:
-    """Whether the customer is waiting on a debit that duebook owes."""
+@late_debits.add()
+def is_late(fold: Fold) -> bool:
     today = fold.account.today
     return any(b.due_date <= today and _is_debited(fold, b) for b in fold.account.autopay_bills)
 

@@ -5,9 +5,9 @@ from datetime import date
 
 from msgspec import Struct
 
-from duebook.account.allocation import total
+from duebook.account import rebilling, replacement
 from duebook.account.fold import Fold
-from duebook.account.ledger import Movement, Post
+from duebook.account.ledger import Post
 from duebook.account.memory import Bill
 from duebook.account.registry import Hooks, on
 from duebook.account.state import Charge
@@ -54,23 +54,19 @@ def post_bill(fold: Fold, draft: Draft) -> bool:
     if earlier := fold.memory.bills.get(draft.bill_id):
         fold.is_repeat(f"bill {draft.bill_id}", cents, earlier.cents)
         return False
-    if draft.replaces and not _cancel(fold, draft.replaces, draft.bill_id):
+    if draft.replaces and not _void(fold, draft.replaces, draft.bill_id):
         return False
-    cycle_due_date = draft.due_date
+    bill = Bill(cents, draft.gas_cents, fold.day, draft.due_date, 0)
     for hook in before_bill:
         hook(fold, draft)
     charges = [
         Charge(kind, amount, draft.due_date, draft.bill_id, service) for kind, amount, service in draft.items
     ]
-    if draft.installment_cents:
-        charges.append(Charge("installment", draft.installment_cents, draft.due_date, draft.bill_id))
-    line = fold.move(Post(tuple(charges), draft.due_date, draft.defer_cents))
-    fold.memory.bills[draft.bill_id] = Bill(
-        cents, draft.gas_cents, fold.day, cycle_due_date, line, draft.plan_year
-    )
     if draft.replaces:
-        fold.memory.bills[draft.bill_id].issue_date = fold.memory.bills[draft.replaces].issue_date
-        _announce(fold, draft.replaces, draft.bill_id)
+        _post_in_place(fold, draft, draft.replaces, bill, charges)
+    else:
+        _post_new(fold, draft, bill, charges)
+    fold.memory.bills[draft.bill_id] = bill
     for hook in after_bill:
         hook(fold, draft)
     fold.release(bill_ref(draft.bill_id))
@@ -80,18 +76,36 @@ def post_bill(fold: Fold, draft: Draft) -> bool:
 @on(BillCancelled)
 def cancel_bill(fold: Fold, event: BillCancelled) -> None:
     bill = fold.recall().bills.get(event.bill_id)
-    if not (bill and bill.cancelled) and _cancel(fold, event.bill_id, None):
+    if not (bill and bill.cancelled) and _void(fold, event.bill_id, None):
+        with replacement.following_correction(fold):
+            rebilling.take_back(fold, fold.memory.bills[event.bill_id])
         _announce(fold, event.bill_id, None)
 
 
-def installment_of(fold: Fold, bill: Bill) -> int:
-    movement = fold.memory.lines[bill.line].movement
-    return (
-        total([c for c in movement.charges if c.kind == "installment"]) if isinstance(movement, Post) else 0
-    )
+def _post_new(fold: Fold, draft: Draft, bill: Bill, charges: list[Charge]) -> None:
+    due_date = draft.due_date
+    if draft.installment_cents:
+        charges.append(Charge("installment", draft.installment_cents, due_date, draft.bill_id))
+    # A bill that is already past due would make a fee past due before it was ever asked for.
+    fee_date = due_date if due_date >= fold.day else None
+    release_date = due_date if draft.settles_plan else None
+    bill.line = fold.move(Post(tuple(charges), fee_date, draft.defer_cents, None, release_date))
+    bill.plan_year = draft.plan_year
 
 
-def _cancel(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
+def _post_in_place(fold: Fold, draft: Draft, original_id: str, bill: Bill, charges: list[Charge]) -> None:
+    """A re-bill stands for the original's month: in the billing cycle, in estimates and in a plan."""
+    original = fold.memory.bills[original_id]
+    bill.line, bill.plan_year = original.line, original.plan_year
+    bill.issue_date, bill.cycle_due_date = original.issue_date, original.cycle_due_date
+    with replacement.following_correction(fold, (original_id, draft.bill_id)):
+        bill.increase_lines = rebilling.put_in_place(
+            fold, original, draft.bill_id, draft.due_date, charges, draft.defer_cents
+        )
+    _announce(fold, original_id, draft.bill_id)
+
+
+def _void(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
     bill = fold.recall().bills.get(bill_id)
     if bill is None:
         fold.wait(f"bill {bill_id} is not known", bill_ref(bill_id))
@@ -100,16 +114,10 @@ def _cancel(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
         fold.wait(f"bill {bill_id} was already replaced by {bill.replaced_by}")
         return False
     bill.replaced_by = replaced_by
-    if bill.cancelled:
-        return True
-    bill.cancelled = True
-    for hook in after_cancel:
-        hook(fold, bill_id)
-    # A re-bill corrects the month's charges. The month's installment is still asked for.
-    posted = fold.memory.lines[bill.line].movement
-    assert isinstance(posted, Post)
-    kept = tuple(c for c in posted.charges if c.kind == "installment" and replaced_by)
-    fold.restate(bill.line, Post(kept) if kept else Movement())
+    if not bill.cancelled:
+        bill.cancelled = True
+        for hook in after_cancel:
+            hook(fold, bill_id)
     return True
 
 

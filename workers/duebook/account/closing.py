@@ -3,10 +3,11 @@
 from duebook.account import autopay, plans
 from duebook.account.fold import Fold
 from duebook.account.ledger import refundable_cents
-from duebook.account.refunds import refund_id_of
+from duebook.account.orders import after_order
 from duebook.account.registry import Phase, after_event, on
 from duebook.account.state import RefundRequest
 from duebook.contract.accounts import AccountClosed
+from duebook.contract.identity import digest
 from duebook.contract.money import dollars
 from duebook.contract.notifications import FinalBalance
 from duebook.tariff import clauses
@@ -18,7 +19,7 @@ def close(fold: Fold, event: AccountClosed) -> None:
     account = fold.account
     if account.closed:
         return
-    account.closed = True
+    account.closed, account.refund_failed = True, False
     if account.plan:
         plans.end(
             fold, "service_ended", max([fold.day, *(c.due_date for c in account.book.asked if c.due_date)])
@@ -28,8 +29,17 @@ def close(fold: Fold, event: AccountClosed) -> None:
 
 
 @after_event.add(Phase.REFUNDS)
-def refund_credit(fold: Fold) -> None:
+def refund_after_event(fold: Fold) -> None:
+    if fold.account.closed and fold.entry:
+        refund_credit(fold, repr(fold.entry.identity))
+
+
+@after_order.add()
+def refund_credit(fold: Fold, cause: str) -> None:
     """No later bill will use credit on a closed account. A refund that came back is left for staff."""
     account = fold.account
-    if account.closed and not account.refunds and account.book.credit_cents and not account.refund_failed:
-        account.refunds.append(RefundRequest(refund_id_of(fold), None, fold.day, automatic=True))
+    if not (account.closed and account.book.credit_cents) or account.refund_failed:
+        return
+    if all(asked.amount_cents for asked in account.refunds):
+        refund_id = "closing:" + digest(cause)[:16]
+        account.refunds.append(RefundRequest(refund_id, None, fold.day, automatic=True))

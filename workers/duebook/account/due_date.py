@@ -15,10 +15,11 @@ from duebook.tariff.calendar import add_months
 
 @on(DueDateRequested)
 def request(fold: Fold, event: DueDateRequested) -> None:
-    """The last bill shows the account's cycle: the next is issued a month after it."""
+    """The latest gas bill shows the account's cycle: the next is issued a month after it."""
     account = fold.account
     changed_date = account.due_day_changed_date
-    last = next((b for b in reversed(fold.recall().bills.values()) if not b.cancelled), None)
+    bills = (b for b in fold.recall().bills.values() if b.gas_cents and not b.cancelled)
+    last = max(bills, key=lambda b: b.issue_date, default=None)
     if changed_date and fold.day < add_months(changed_date, fold.terms.due_date_change_months):
         fold.decline(clauses.BILLS, "changed_too_recently")
     elif last and _preferred(last.cycle_due_date, last.issue_date, event.day_of_month) is None:
@@ -48,6 +49,10 @@ def count_late_charge(fold: Fold) -> None:
     too_many = 0 < terms.due_date_late_charges < len(account.late_charge_dates)
     if too_many and account.preferred_due_day and fold.profile.customer_class == "non_residential":
         _set(fold, None, "late_charges")
+
+
+def uncount_late_charge(fold: Fold, assessed_date: date) -> None:
+    fold.account.late_charge_dates = [d for d in fold.account.late_charge_dates if d != assessed_date]
 
 
 def _preferred(cycle_due_date: date, issue_date: date, day_of_month: int) -> date | None:

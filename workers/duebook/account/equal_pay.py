@@ -3,8 +3,9 @@
 from datetime import date
 
 from duebook.account import plans
+from duebook.account.estimates import estimate_for
 from duebook.account.fold import Fold
-from duebook.account.ledger import Carry, balance_cents
+from duebook.account.ledger import Carry, balance_cents, prior_obligation_cents
 from duebook.account.payment_methods import is_restricted
 from duebook.account.plans import EQUAL_PAY
 from duebook.account.profile import after_update
@@ -23,7 +24,7 @@ def objection(fold: Fold) -> str | None:
         return "already_on_a_plan"
     if account.delinquency or account.replacement_cents:
         return "past_due"
-    if account.plan_defaulted and balance_cents(account.book) > 0:
+    if account.plan_defaulted:
         return "balance_not_zero"
     if profile.customer_class == "residential":
         return None
@@ -34,6 +35,8 @@ def objection(fold: Fold) -> str | None:
         return "account_too_new"
     if profile.usage_history_months is not None and profile.usage_history_months < months:
         return "usage_history_too_short"
+    if is_restricted(account, fold.day):
+        return "credit_status"
     return _non_residential_objection(fold)
 
 
@@ -42,7 +45,7 @@ def draw_up(fold: Fold, event: PlanRequested) -> Plan | None:
     plan = Plan(EQUAL_PAY, 0, fold.terms.equal_pay_payments, fold.day)
     if fold.profile.customer_class == "non_residential":
         _run_to_april(fold, plan)
-    estimate = event.annual_estimate_cents or _estimate_to_settlement(fold, plan)
+    estimate = event.annual_estimate_cents or estimate_for(fold, plan)
     if not estimate:
         return None
     plan.estimate_cents = estimate
@@ -55,11 +58,11 @@ def renew(fold: Fold, plan: Plan, bill_id: str, overpayment_cents: int, *, refun
     if refunded:
         refund_id = "settlement:" + digest(bill_id)[:16]
         fold.account.refunds.append(RefundRequest(refund_id, overpayment_cents, fold.day, automatic=True))
-    estimate = plans.annual_estimate(fold) or plan.estimate_cents
-    renewed = Plan(EQUAL_PAY, 0, fold.terms.equal_pay_payments, fold.day, estimate, year=plan.year + 1)
+    renewed = Plan(EQUAL_PAY, 0, fold.terms.equal_pay_payments, fold.day, year=plan.year + 1)
     renewed.carried_cents = 0 if refunded else -overpayment_cents
-    if plan.settle_date:
+    if fold.profile.customer_class == "non_residential":
         _run_to_april(fold, renewed)
+    renewed.estimate_cents = estimate_for(fold, renewed) or plan.estimate_cents
     fold.account.plan = renewed
     plans.adjust(fold, renewed, plans.level(renewed), "new_plan_year")
 
@@ -68,10 +71,18 @@ def renew(fold: Fold, plan: Plan, bill_id: str, overpayment_cents: int, *, refun
 @at_opening.add(Phase.CHARGES)
 def follow_carried_credit(fold: Fold) -> None:
     """Until the new year's first bill the customer may still take the credit, and then it lowers nothing."""
-    plan, credit = fold.account.plan, fold.account.book.credit_cents
-    if plan and not plan.bills and credit + fold.account.book.held_cents < -plan.carried_cents:
+    plan, book = fold.account.plan, fold.account.book
+    if plan and not plan.bills and (credit := book.credit_cents + book.held_cents) < -plan.carried_cents:
         plan.carried_cents = -credit
         plans.adjust(fold, plan, plans.level(plan), "credit_used")
+
+
+@after_event.add(Phase.PLANS)
+@at_opening.add(Phase.PLANS)
+def allow_again_once_paid_up(fold: Fold) -> None:
+    account = fold.account
+    if account.plan_defaulted and balance_cents(account.book) <= prior_obligation_cents(account.book):
+        account.plan_defaulted = False
 
 
 def carry_credit(fold: Fold, plan: Plan) -> None:
@@ -80,8 +91,9 @@ def carry_credit(fold: Fold, plan: Plan) -> None:
 
 
 def review_mid_year(fold: Fold, plan: Plan) -> None:
-    if plan.bills == fold.terms.equal_pay_review_bills and plan.payments_left:
-        plan.estimate_cents = _estimate_to_settlement(fold, plan) or plan.estimate_cents
+    is_due = plan.bills == fold.terms.equal_pay_review_bills and plan.payments_left
+    if is_due and (estimate := estimate_for(fold, plan)):
+        plan.estimate_cents = estimate
         if plans.level(plan) != plan.installment_cents:
             plans.adjust(fold, plan, plans.level(plan), "review")
 
@@ -98,7 +110,7 @@ def _non_residential_objection(fold: Fold) -> str | None:
     profile, terms = fold.profile, fold.terms
     if profile.rate_schedule not in terms.equal_pay_schedules:
         return "rate_schedule"
-    if not profile.good_credit or is_restricted(fold.account, fold.day):
+    if not profile.good_credit:
         return "credit_status"
     if (profile.annual_therms or 0) > terms.equal_pay_max_therms:
         return "usage_too_high"
@@ -110,14 +122,3 @@ def _run_to_april(fold: Fold, plan: Plan) -> None:
     day = plan.start_date = date(fold.day.year, MAY, 1) if fold.day.month == APRIL else fold.day
     plan.settle_date = date(day.year + (day.month > APRIL), APRIL, 1)
     plan.payments_left = (APRIL - day.month) % 12
-
-
-def _estimate_to_settlement(fold: Fold, plan: Plan) -> int | None:
-    """A plan that starts after May is asked only for the months it covers."""
-    annual = plans.annual_estimate(fold)
-    if annual is None or plan.settle_date is None:
-        return annual
-    months = (APRIL - plan.start_date.month) % 12
-    return annual - sum(
-        cents for day, cents in plans.last_years_gas(fold) if (APRIL - day.month) % 12 > months
-    )

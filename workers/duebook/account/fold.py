@@ -172,10 +172,11 @@ class Fold:
         opening = next((e for e in entries if isinstance(e.event, AccountOpened)), None)
         if opening is None:
             reason = "the account is not opened"
+            moves = set(self.memory.moved_out.values())
             self.account.waiting = [
                 Waiting(*e.identity, reason, "account")
                 for e in entries
-                if not isinstance(e.event, EventDismissed)
+                if not isinstance(e.event, EventDismissed) and e.identity not in moves
             ]
             return
         self._apply(opening, opening.day)

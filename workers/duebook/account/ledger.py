@@ -5,7 +5,7 @@ from datetime import date
 from msgspec import Struct
 from msgspec.structs import replace
 
-from duebook.account.allocation import Paid, Services, in_order, settle, split, total
+from duebook.account.allocation import Paid, Services, in_order, settle, split, total, with_amount
 from duebook.account.state import Book, Charge
 
 CREDIT = "customer_credit"
@@ -51,8 +51,12 @@ class Post(Movement, frozen=True, gc=False):
     bill_due_date: date | None = None
     defer_cents: int = 0
     origin: str | None = None
+    # Settles a plan in the same step, so that its credit pays this bill's gas before anything lower.
+    release_date: date | None = None
 
     def apply(self, book: Book, day: date, services: Services) -> Book:
+        if self.release_date:
+            book = Release(self.release_date).apply(book, day, services)
         asked, deferred = book.asked, book.deferred
         if self.bill_due_date and asked:
             asked = tuple(
@@ -73,6 +77,15 @@ class Post(Movement, frozen=True, gc=False):
                 name = self.origin or _EARNED[charge.kind]
                 legs[name] = legs.get(name, 0) - charge.open_cents
         return legs
+
+
+class Increase(Post, frozen=True, gc=False):
+    """What a re-bill adds. It is due no sooner than it is billed, and joins the part that is still open."""
+
+    def apply(self, book: Book, day: date, services: Services) -> Book:
+        charges = tuple(_due_from(charge, day) for charge in self.charges)
+        book = Post(charges, None, self.defer_cents).apply(book, day, services)
+        return Book(_joined(book.asked), book.credit_cents, _joined(book.deferred), book.held_cents)
 
 
 class Defer(Movement, frozen=True, gc=False):
@@ -99,6 +112,7 @@ class Release(Movement, frozen=True, gc=False):
     """A plan settles or ends. What it deferred falls due on `due_date`, or (None) on its own dates.
 
     A missed installment passes its date to the charges it stood for, so ending a plan hides no arrears.
+    No charge falls due before the date printed on its own bill.
     """
 
     due_date: date | None
@@ -110,9 +124,21 @@ class Release(Movement, frozen=True, gc=False):
             for missed in (c for c in book.asked if c.kind == "installment"):
                 covered, rest = split(rest, missed.open_cents)
                 due_date = min(missed.due_date or self.due_date, self.due_date)
-                asked += (replace(c, due_date=due_date) for c in covered)
-            rest = tuple(replace(c, due_date=self.due_date) for c in rest)
+                asked += (_due_from(c, due_date) for c in covered)
+            rest = tuple(_due_from(c, self.due_date) for c in rest)
         return Book((*asked, *rest), book.credit_cents + book.held_cents)
+
+
+def _due_from(charge: Charge, day: date) -> Charge:
+    return replace(charge, due_date=max(charge.due_date or day, day))
+
+
+def _joined(charges: tuple[Charge, ...]) -> tuple[Charge, ...]:
+    cents: dict[Charge, int] = {}
+    for charge in charges:
+        same = with_amount(charge, 0)
+        cents[same] = cents.get(same, 0) + charge.open_cents
+    return tuple(with_amount(*pair) for pair in cents.items())
 
 
 class Line(Struct, gc=False):
@@ -177,9 +203,17 @@ def due_by_cents(book: Book, day: date) -> int:
     return sum(c.open_cents for c in book.asked if c.due_date and c.due_date <= day)
 
 
-def service_cents(book: Book) -> int:
+def service_charges(book: Book) -> list[Charge]:
     """What is asked for, fees and prior obligations aside."""
-    return sum(c.open_cents for c in book.asked if c.kind not in ("fee", "prior_obligation"))
+    return [c for c in book.asked if c.kind not in ("fee", "prior_obligation")]
+
+
+def service_cents(book: Book) -> int:
+    return total(service_charges(book))
+
+
+def prior_obligation_cents(book: Book) -> int:
+    return total([c for c in book.asked if c.kind == "prior_obligation"])
 
 
 def refundable_cents(book: Book) -> int:

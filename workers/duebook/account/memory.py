@@ -2,9 +2,10 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from duebook.account.ledger import Line
+from duebook.account.ledger import Line, Post
+from duebook.account.meter import Meter
 from duebook.contract.parsing import Entry
 
 
@@ -33,6 +34,9 @@ class Bill(Struct, gc=False):
     late_charge_line: int | None = None
     cancelled: bool = False
     replaced_by: str | None = None
+    # The lines by which re-bills added to it, and what all its lines posted until it was cancelled.
+    increase_lines: tuple[int, ...] = ()
+    taken_back: tuple[Post, ...] = ()
 
 
 class Memory(Struct):
@@ -45,9 +49,12 @@ class Memory(Struct):
     # The days of strikes that count, by payment, and those whose restriction staff have lifted.
     strikes: dict[str, date] = {}
     pardoned: set[str] = set()
+    # The day and instrument asked for, by scheduled payment.
+    schedules: dict[str, tuple[date, str]] = {}
     blocked: dict[str, list[Entry]] = {}
     # The event that moved each payment to another account.
     moved_out: dict[str, tuple[str, str]] = {}
+    meter: Meter = field(default_factory=Meter)
 
     def has_payment(self, payment_id: str) -> bool:
         """Whether the id is used, so that no debit may be ordered under it."""

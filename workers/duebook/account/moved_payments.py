@@ -15,10 +15,16 @@ from duebook.account.registry import on
 from duebook.contract.bills import FeeWaived
 from duebook.contract.notifications import PaymentRemoved
 from duebook.contract.parsing import Entry, reread
-from duebook.contract.payments import PaymentMoved, PaymentReceived, PaymentReturned, ReturnReversed
+from duebook.contract.payments import (
+    PaymentDeclined,
+    PaymentMoved,
+    PaymentReceived,
+    PaymentReturned,
+    ReturnReversed,
+)
 from duebook.tariff import clauses
 
-_TRAVELS = (PaymentReceived, PaymentReturned, ReturnReversed, FeeWaived)
+_TRAVELS = (PaymentReceived, PaymentReturned, PaymentDeclined, ReturnReversed, FeeWaived)
 
 
 class Routing(Struct):

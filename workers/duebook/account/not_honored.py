@@ -38,6 +38,7 @@ def decline_card(fold: Fold, event: PaymentDeclined) -> None:
     """An attempt that never posted costs no fee and no strike."""
     memory, payment_id = fold.recall(), event.payment_id
     if payment := memory.payments.get(payment_id):
+        payment.instrument_id = payment.instrument_id or event.instrument_id
         _take_back(fold, payment_id, payment, payment.cents, event.reason)
     elif autopay.will_debit(fold, payment_id) or any(
         s.payment_id == payment_id for s in fold.account.scheduled
@@ -50,7 +51,10 @@ def decline_card(fold: Fold, event: PaymentDeclined) -> None:
             fold.emit(
                 PaymentFailed, clauses.BILL_OPTIONS, payment_id, payment_id=payment_id, reason=_told(failure)
             )
-        _distrust(fold, failure, event.instrument_id)
+        # Reported again, it must not undo what staff or the customer have done since.
+        if (report := f"dr:{failure}:{payment_id}") not in memory.amounts:
+            memory.amounts[report] = 0
+            _distrust(fold, failure, event.instrument_id)
 
 
 @on(ReturnReversed)

@@ -1,10 +1,12 @@
 """Money ordered stays ordered: a debit or refund is decided once, and every rebuild makes it again."""
 
+from collections.abc import Callable
+
 from duebook.account.facts import Debited, Refunded
 from duebook.account.fold import Fold
 from duebook.account.ledger import Post
 from duebook.account.payments import post_payment
-from duebook.account.registry import Phase, at_opening
+from duebook.account.registry import Hooks, Phase, at_opening
 from duebook.account.state import Charge
 from duebook.contract.event import AUTOPAY_PREFIX
 from duebook.contract.money import dollars
@@ -13,6 +15,15 @@ from duebook.tariff import clauses
 
 # Confirmations of this many of the latest debits are recognised without reading history.
 RECENT_DEBITS = 2
+# Called once a debit or refund has posted, with its cause in the journal.
+after_order: Hooks[Callable[[Fold, str], None]] = Hooks()
+# Each says whether a debit of its kind is due and not yet ordered.
+late_debits: Hooks[Callable[[Fold], bool]] = Hooks()
+
+
+def debit_is_late(fold: Fold) -> bool:
+    """Whether the customer is waiting on a debit that duebook owes. They must not suffer for that."""
+    return any(is_late(fold) for is_late in late_debits)
 
 
 def order(fold: Fold, fact: Debited | Refunded) -> None:
@@ -56,4 +67,6 @@ def _make(fold: Fold, fact: Debited | Refunded) -> None:
         recent = [*account.recent_debits.items(), (fact.payment_id, fact.amount_cents)]
         account.recent_debits = dict(recent[-RECENT_DEBITS:])
         post_payment(fold, fact.payment_id, fact.amount_cents, fact.method, fact.instrument_id)
+    for hook in after_order:
+        hook(fold, fold.cause)
     fold.cause = cause

@@ -59,7 +59,7 @@ def notify(fold: Fold) -> None:
             clauses.BILL_OPTIONS,
             f"{bill.due_date}|{bill.bill_id}",
             bill_id=bill.bill_id,
-            amount_due=dollars(due_by_cents(account.book, bill.due_date)),
+            amount_due=dollars(due_by_cents(account.book, max(bill.due_date, fold.day))),
             due_date=bill.due_date,
             link=link.replace("{bill_id}", quote(bill.bill_id, safe="")),
         )

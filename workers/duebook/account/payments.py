@@ -9,7 +9,7 @@ from duebook.account.memory import Payment
 from duebook.account.payment_methods import CARDS, objection, recent_card_dates
 from duebook.account.registry import Hooks, on
 from duebook.contract.bills import CreditIssued
-from duebook.contract.event import payment_ref
+from duebook.contract.event import AUTOPAY_PREFIX, payment_ref
 from duebook.contract.money import dollars
 from duebook.contract.notifications import CreditApplied, PaymentApplied, PaymentFlagged
 from duebook.contract.payments import PaymentReceived
@@ -27,7 +27,10 @@ def receive_payment(fold: Fold, event: PaymentReceived) -> None:
         return
     terms = fold.terms
     reason = objection(account, terms, fold.day, event.method, third_party=bool(event.third_party))
-    post_payment(fold, payment_id, event.amount_cents, event.method, event.instrument_id)
+    instrument_id = event.instrument_id
+    if not instrument_id and account.autopay and payment_id.startswith(AUTOPAY_PREFIX):
+        instrument_id = account.autopay.instrument_id  # The processor originated this debit.
+    post_payment(fold, payment_id, event.amount_cents, event.method, instrument_id)
     if reason:
         clause = clauses.NOT_HONORED if reason == "restricted_method" else clauses.BILL_OPTIONS
         fold.emit(PaymentFlagged, clause, payment_id, payment_id=payment_id, reason=reason)

@@ -2,10 +2,12 @@
 
 from duebook.account import equal_pay, plans
 from duebook.account.allocation import total
-from duebook.account.bills import Draft, after_bill, before_bill
+from duebook.account.bills import Draft, after_bill, after_cancel, before_bill
 from duebook.account.fold import Fold
-from duebook.account.ledger import Release, plan_balance_cents, refundable_cents
+from duebook.account.ledger import plan_balance_cents, refundable_cents
+from duebook.account.memory import Bill
 from duebook.account.plans import CURRENT_BILL_PLUS, EQUAL_PAY
+from duebook.account.rebilling import installment_of
 from duebook.account.state import Plan
 from duebook.contract.money import dollars
 from duebook.contract.notifications import PlanSettled
@@ -15,13 +17,14 @@ from duebook.contract.notifications import PlanSettled
 def ask_for_installment(fold: Fold, draft: Draft) -> None:
     """A bill with no gas on it, such as one for a deposit alone, is not a month of the plan."""
     plan = fold.account.plan
-    if plan is None or fold.day < plan.start_date or all(kind != "gas" for kind, _, _ in draft.items):
+    if plan is None:
         return
     if draft.replaces:
-        _follow_original(fold, plan, draft)
+        _follow_original(fold, plan, draft, fold.memory.bills[draft.replaces])
+    elif fold.day < plan.start_date or all(kind != "gas" for kind, _, _ in draft.items):
+        return
     elif _settles(fold, plan):
         draft.settles_plan = True
-        fold.move(Release(draft.due_date))
     else:
         if plan.kind == CURRENT_BILL_PLUS:
             draft.defer_cents, plan.unbilled_cents = min(plan.unbilled_cents, draft.gas_cents), 0
@@ -32,9 +35,7 @@ def ask_for_installment(fold: Fold, draft: Draft) -> None:
             draft.defer_cents = draft.gas_cents
             draft.installment_cents = plan.installment_cents if plan.payments_left else 0
         draft.plan_year = (plan.start_date, plan.year)
-        plan.bills += 1
-        plan.payments_left = max(0, plan.payments_left - 1)
-        plan.asked_cents += draft.installment_cents
+        _count(plan, 1, draft.installment_cents)
 
 
 @after_bill.add()
@@ -43,7 +44,7 @@ def settle(fold: Fold, draft: Draft) -> None:
     if plan is None:
         return
     if not draft.settles_plan:
-        if draft.plan_year and not draft.replaces and plan.kind == EQUAL_PAY:
+        if draft.plan_year and plan.kind == EQUAL_PAY:
             equal_pay.review_mid_year(fold, plan)
         return
     overpayment = refundable_cents(account.book)
@@ -65,6 +66,19 @@ def settle(fold: Fold, draft: Draft) -> None:
         plans.end(fold, "completed", draft.due_date)
 
 
+@after_cancel.add()
+def uncount_bill(fold: Fold, bill_id: str) -> None:
+    plan, bill = fold.account.plan, fold.memory.bills[bill_id]
+    if plan and not bill.replaced_by and bill.plan_year == (plan.start_date, plan.year):
+        _count(plan, -1, installment_of(fold, bill))
+
+
+def _count(plan: Plan, months: int, installment_cents: int) -> None:
+    plan.bills += months
+    plan.payments_left = max(0, plan.payments_left - months)
+    plan.asked_cents += months * installment_cents
+
+
 def _settles(fold: Fold, plan: Plan) -> bool:
     if plan.kind == CURRENT_BILL_PLUS:
         # The last installment takes up the rounding, so it is simply all that is left.
@@ -79,13 +93,11 @@ def _arrears_unasked(fold: Fold) -> int:
     )
 
 
-def _follow_original(fold: Fold, plan: Plan, draft: Draft) -> None:
-    """A re-bill of a month inside the plan year is deferred as the original was, and is no new month."""
-    assert draft.replaces
-    original = fold.memory.bills[draft.replaces]
+def _follow_original(fold: Fold, plan: Plan, draft: Draft, original: Bill) -> None:
+    """A re-bill is no new month. Gas that it adds is deferred if the original's was."""
     if original.plan_year == (plan.start_date, plan.year):
         draft.defer_cents = 0 if plan.kind == CURRENT_BILL_PLUS else draft.gas_cents
+        if original.taken_back:
+            _count(plan, 1, installment_of(fold, original))
     elif plan.kind != EQUAL_PAY and original.issue_date <= plan.start_date:
         draft.defer_cents = draft.gas_cents
-    if draft.defer_cents:
-        draft.plan_year = original.plan_year

@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from duebook.account.bills import after_cancel, installment_of
+from duebook.account.estimates import estimate_for
 from duebook.account.fold import Fold
 from duebook.account.holds import is_held
 from duebook.account.ledger import Release, past_due_cents, plan_balance_cents
+from duebook.account.orders import debit_is_late
 from duebook.account.registry import Phase, after_event, at_opening, on, wakes
 from duebook.account.state import Plan
 from duebook.contract.accounts import PlanCancelled, PlanReviewed
 from duebook.contract.money import dollars, share
 from duebook.contract.notifications import PlanAdjusted, PlanEnded, PlanRemovalWarning
 from duebook.tariff import clauses
-from duebook.tariff.calendar import DAY, add_months
+from duebook.tariff.calendar import DAY
 from duebook.tariff.clauses import Clause
 
 EQUAL_PAY = "equal_pay"
@@ -30,25 +31,6 @@ def terms_of(plan: Plan) -> dict[str, object]:
         "installment": dollars(plan.installment_cents),
         "payments_left": plan.payments_left,
     }
-
-
-def last_years_gas(fold: Fold) -> list[tuple[date, int]]:
-    """The gas on the latest twelve bills of the last thirteen months."""
-    since_date = add_months(fold.day, -13)
-    bills = [
-        b
-        for b in fold.recall().bills.values()
-        if not b.cancelled and b.gas_cents and b.issue_date > since_date
-    ]
-    return sorted((b.issue_date, b.gas_cents) for b in bills)[-12:]
-
-
-def annual_estimate(fold: Fold) -> int | None:
-    """A year's gas from the account's own bills. Gas use is seasonal, so a few bills are no guide."""
-    bills = last_years_gas(fold)
-    if len(bills) < fold.terms.estimate_min_bills:
-        return None
-    return share(12 * sum(cents for _, cents in bills), len(bills))
 
 
 def level(plan: Plan) -> int:
@@ -96,30 +78,21 @@ def review(fold: Fold, event: PlanReviewed) -> None:
         adjust(fold, plan, event.installment_cents, "review")
     elif plan.kind == CURRENT_BILL_PLUS:
         fold.decline(clauses.AGREEMENTS, "installment_required")
-    elif estimate := event.annual_estimate_cents or annual_estimate(fold):
+    elif estimate := event.annual_estimate_cents or estimate_for(fold, plan):
         plan.estimate_cents = estimate
         adjust(fold, plan, level(plan), "review")
     else:
         fold.decline(clause_of(plan.kind), "no_estimate")
 
 
-@after_cancel.add()
-def uncount_bill(fold: Fold, bill_id: str) -> None:
-    plan, bill = fold.account.plan, fold.memory.bills[bill_id]
-    if plan and not bill.replaced_by and bill.plan_year == (plan.start_date, plan.year):
-        plan.bills -= 1
-        plan.payments_left += 1
-        plan.asked_cents -= installment_of(fold, bill)
-
-
 @at_opening.add(Phase.PLANS)
 def end_in_default(fold: Fold) -> None:
-    """Only after the warning, never inside a cure window or a hold, and never a plan in credit."""
+    """Only after the warning, and never in credit, a cure window or a hold, or while a debit is late."""
     account, plan = fold.account, fold.account.plan
     if plan and plan.warned and (removal_date := _removal_date(fold, plan)) and removal_date <= fold.day:
         fold.account.ever_referable = True  # A state-wide hold would change what happens next.
         in_credit = plan.kind == EQUAL_PAY and plan_balance_cents(account.book) < 0
-        if not (in_credit or fold.day <= account.cure_date or is_held(fold)):
+        if not (in_credit or fold.day <= account.cure_date or is_held(fold) or debit_is_late(fold)):
             end(fold, "defaulted", fold.day if plan.kind == EQUAL_PAY else None)
     warn(fold)
 
@@ -129,7 +102,7 @@ def warn(fold: Fold) -> None:
     account, plan = fold.account, fold.account.plan
     if plan is None:
         return
-    missed_date = _missed_date(fold, plan)
+    missed_date = _missed_date(fold)
     if missed_date and not plan.warned:
         fields = {
             "plan": plan.kind,
@@ -149,9 +122,9 @@ def removal_dates(fold: Fold) -> Iterable[date]:
     return ()
 
 
-def _missed_date(fold: Fold, plan: Plan) -> date | None:
-    """The oldest due date missed under the plan. Current bill plus is also broken by its current bills."""
-    kinds = ("installment", "gas") if plan.kind == CURRENT_BILL_PLUS else ("installment",)
+def _missed_date(fold: Fold) -> date | None:
+    """The oldest due date missed. Gas asked for beside installments counts, such as a settlement's."""
+    kinds = ("installment", "gas")
     today = fold.account.today
     asked = fold.account.book.asked
     return min(
@@ -161,5 +134,5 @@ def _missed_date(fold: Fold, plan: Plan) -> date | None:
 
 def _removal_date(fold: Fold, plan: Plan) -> date | None:
     days = fold.terms.equal_pay_removal_days if plan.kind == EQUAL_PAY else fold.terms.agreement_default_days
-    missed_date = _missed_date(fold, plan)
+    missed_date = _missed_date(fold)
     return missed_date + timedelta(days + 1) if days and missed_date else None

@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from duebook.account import autopay, scheduled_payments
 from duebook.account.delinquency import amounts
 from duebook.account.fold import Fold
 from duebook.account.holds import is_held
 from duebook.account.ledger import plan_balance_cents
+from duebook.account.orders import debit_is_late
 from duebook.account.registry import Phase, after_event, at_opening, wakes
 from duebook.contract.delinquency import DisconnectionReferred, DisconnectionWithdrawn
 from duebook.tariff import clauses
 from duebook.tariff.calendar import DAY
+
+GROUNDS = ("gas", "deposit")
 
 
 @at_opening.add(Phase.REFERRAL)
@@ -32,6 +34,7 @@ def review(fold: Fold) -> None:
         account.ever_referable = True
     if account.referral and (not reason or is_held(fold)):
         why, clause = ("hold", clauses.HOLDS) if reason else ("resolved", clauses.DISCONNECTION)
+        why = "service_ended" if account.closed else why
         fold.emit(DisconnectionWithdrawn, clause, account.referral, reason=why, **amounts(fold))
         account.referral = None
 
@@ -63,18 +66,15 @@ def referral_dates(fold: Fold) -> Iterable[date]:
 
 def _oldest_due_date(fold: Fold) -> date | None:
     """Only gas and deposits count. A closed account has no service to end, and a plan in credit is safe."""
-    account = fold.account
-    plan_balance = plan_balance_cents(account.book)
-    if account.closed or (account.plan and plan_balance < 0):
+    account, book = fold.account, fold.account.book
+    if account.closed or (account.plan and plan_balance_cents(book) < 0):
         return None
-    kinds = ("gas", "deposit", "installment") if plan_balance > 0 else ("gas", "deposit")
-    return min((c.due_date for c in account.book.asked if c.kind in kinds and c.due_date), default=None)
+    dates = [c.due_date for c in book.asked if c.kind in GROUNDS and c.due_date]
+    if billed := [c.due_date for c in book.deferred if c.kind in GROUNDS and c.due_date]:
+        # An installment is only as late as the gas behind it, so no plan brings a referral sooner.
+        dates += (max(c.due_date, min(billed)) for c in book.asked if c.kind == "installment" and c.due_date)
+    return min(dates, default=None)
 
 
 def _must_wait(fold: Fold, day: date) -> bool:
-    return (
-        day <= fold.account.cure_date
-        or is_held(fold)
-        or autopay.debit_is_late(fold)
-        or scheduled_payments.debit_is_late(fold)
-    )
+    return day <= fold.account.cure_date or is_held(fold) or debit_is_late(fold)

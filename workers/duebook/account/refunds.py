@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
+from duebook.account import replacement
 from duebook.account.facts import Refunded
 from duebook.account.fold import Fold
 from duebook.account.ledger import Movement, Post, refundable_cents
@@ -20,14 +21,11 @@ from duebook.tariff.calendar import DAY
 
 @on(RefundRequested)
 def request(fold: Fold, event: RefundRequested) -> None:
-    fold.account.refund_failed = False
-    fold.account.refunds.append(RefundRequest(refund_id_of(fold), event.amount_cents, fold.day))
-
-
-def refund_id_of(fold: Fold) -> str:
-    """The id of the refund that the present event asks for: short, and the same in every rebuild."""
+    """The refund's id is short, and the same in every rebuild."""
     assert fold.entry
-    return "refund:" + digest(repr(fold.entry.identity))[:16]
+    refund_id = "refund:" + digest(repr(fold.entry.identity))[:16]
+    fold.account.refund_failed = False
+    fold.account.refunds.append(RefundRequest(refund_id, event.amount_cents, fold.day))
 
 
 @at_opening.add(Phase.REFUNDS)
@@ -74,7 +72,8 @@ def fail(fold: Fold, event: RefundFailed) -> None:
     if line is None:
         fold.wait(f"refund {event.refund_id} is not known", event.ref())
     elif isinstance(memory.lines[line].movement, Post):
-        fold.restate(line, Movement())
+        with replacement.following_correction(fold):
+            fold.restate(line, Movement())
         fold.account.refund_failed = True
         fields = {
             "refund_id": event.refund_id,

@@ -5,7 +5,8 @@ from datetime import date
 
 from duebook.account.facts import Debited
 from duebook.account.fold import Fold
-from duebook.account.orders import order
+from duebook.account.ledger import balance_cents
+from duebook.account.orders import late_debits, order
 from duebook.account.payment_methods import objection
 from duebook.account.payments import after_payment
 from duebook.account.registry import Phase, at_opening, on, wakes
@@ -21,9 +22,13 @@ from duebook.tariff.calendar import DAY, business_day_from
 def schedule(fold: Fold, event: PaymentScheduled) -> None:
     """Today has already opened, so a payment asked for today is debited on the next business day."""
     payment_id, ref = event.payment_id, "s:" + event.payment_id
-    if fold.is_repeat(f"scheduled payment {payment_id}", event.amount_cents, fold.memory.amounts.get(ref)):
+    memory, asked = fold.memory, (event.pay_date, event.instrument_id)
+    if memory.schedules.setdefault(payment_id, asked) != asked:
+        fold.decline(clauses.BILL_OPTIONS, "payment_id_used")
         return
-    fold.memory.amounts[ref] = event.amount_cents
+    if fold.is_repeat(f"scheduled payment {payment_id}", event.amount_cents, memory.amounts.get(ref)):
+        return
+    memory.amounts[ref] = event.amount_cents
     fold.release(ref)
     debit_date = business_day_from(max(event.pay_date, fold.day + DAY), fold.profile.state)
     if fold.memory.has_payment(payment_id):
@@ -71,11 +76,14 @@ def debit(fold: Fold) -> None:
     for due in [s for s in fold.account.scheduled if s.debit_date <= fold.day]:
         if reason := objection(fold.account, fold.terms, fold.day, "ach"):
             _call_off(fold, due.payment_id, reason)
+        elif fold.account.closed and balance_cents(fold.account.book) <= 0:
+            _call_off(fold, due.payment_id, "service_ended")
         elif fold.may_order and fold.day == business_day_from(fold.day, fold.profile.state):
             order(fold, Debited(fold.day, due.payment_id, due.amount_cents, "ach", due.instrument_id))
 
 
-def debit_is_late(fold: Fold) -> bool:
+@late_debits.add()
+def is_late(fold: Fold) -> bool:
     return any(s.debit_date <= fold.account.today for s in fold.account.scheduled)
 
 

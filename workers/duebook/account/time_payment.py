@@ -1,9 +1,9 @@
 """Time payment agreements: the Levelized and the Current Bill Plus plans (WA Rule 4, sheet 4.1.2)."""
 
 from duebook.account import plans
-from duebook.account.allocation import total
+from duebook.account.estimates import estimate_for
 from duebook.account.fold import Fold
-from duebook.account.ledger import Defer, Post, balance_cents
+from duebook.account.ledger import Defer, Post, balance_cents, prior_obligation_cents
 from duebook.account.plans import CURRENT_BILL_PLUS, EQUAL_PAY
 from duebook.account.state import Charge, Plan
 from duebook.contract.accounts import PlanRequested
@@ -29,7 +29,7 @@ def draw_up(fold: Fold, event: PlanRequested) -> Plan | None:
     plan = Plan(event.plan, 0, payments - 1, fold.day, carried_cents=_arrears(fold))
     if event.plan == CURRENT_BILL_PLUS:
         plan.unbilled_cents = event.unbilled_cents or 0
-    elif estimate := event.annual_estimate_cents or plans.annual_estimate(fold):
+    elif estimate := event.annual_estimate_cents or estimate_for(fold, plan):
         plan.estimate_cents = estimate
     else:
         return None
@@ -50,4 +50,4 @@ def take_in_arrears(fold: Fold, plan: Plan) -> int:
 
 def _arrears(fold: Fold) -> int:
     book = fold.account.book
-    return balance_cents(book) - total([c for c in book.asked if c.kind == "prior_obligation"])
+    return balance_cents(book) - prior_obligation_cents(book)

@@ -1,5 +1,6 @@
 """Staff waive a Schedule C fee. A strike that came with it stays."""
 
+from duebook.account import due_date, replacement
 from duebook.account.allocation import total
 from duebook.account.fold import Fold
 from duebook.account.ledger import Movement, Post
@@ -33,7 +34,10 @@ def waive_line(fold: Fold, line: int, *, payment_id: str | None = None, bill_id:
     fee = fold.memory.lines[line].movement
     if not isinstance(fee, Post):
         return False
-    fold.restate(line, Movement())
+    with replacement.following_correction(fold):
+        fold.restate(line, Movement())
+    if bill_id:
+        due_date.uncount_late_charge(fold, fold.memory.lines[line].day)
     fields = {
         "amount": dollars(total(fee.charges)),
         "payment_id": payment_id,

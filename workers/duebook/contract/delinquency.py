@@ -40,7 +40,7 @@ class DisconnectionReferred(Collections):
 
 
 class DisconnectionWithdrawn(Collections):
-    """The referral no longer stands: resolved or hold."""
+    """The referral no longer stands: resolved, hold or service_ended."""
 
     TYPE = "disconnection.withdrawn"
     SAYS = "The referral is withdrawn ({reason})."

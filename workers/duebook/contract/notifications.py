@@ -122,7 +122,7 @@ class ScheduleConfirmed(Output):
 
 
 class ScheduleCancelled(Output):
-    """A scheduled payment will not be debited."""
+    """It will not be debited: cancelled, restricted_method, service_ended, or the class of a return."""
 
     TYPE = "scheduled_payment.cancelled"
     SAYS = "Scheduled payment {payment_id} will not be debited ({reason})."
