@@ -24,6 +24,7 @@ from duebook.stream.driver import App
 from duebook.stream.pulse import Pulse
 from duebook.stream.relay import Relay
 from duebook.tariff.dated import STATES
+from duebook.web import server
 
 _STOP_SECONDS = 15
 
@@ -39,6 +40,7 @@ async def _run(settings: Settings) -> NoReturn:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    listener = server.listen(settings)
     async with database.connect(settings) as pool:
         await _prepare(pool, settings)
         app, books = App(settings), Books(pool, settings)
@@ -50,6 +52,8 @@ async def _run(settings: Settings) -> NoReturn:
             relay.run(),
             clock.keep_sweeping(books, relay),
             watchdog.watch(settings, pulse),
+            pulse.keep_beating(settings.stall_seconds / 2),
+            server.serve(listener, settings, pulse),
         ]
         if settings.clock == "auto":
             jobs.append(clock.keep_time(books, settings))

@@ -41,6 +41,8 @@ def running_demo() -> Iterator[Demo]:
     forget_variables("DUEBOOK_")
     port = free_port()
     variables = {"DUEBOOK_CLOCK": "manual", "DUEBOOK_HTTP_PORT": str(port), "DUEBOOK_PARTITIONS": "2"}
+    # The year passes in seconds, and the console's charts should show it.
+    variables["DUEBOOK_MONITOR_SECONDS"] = "1"
     with running_services(None, **variables) as services:
         command = [sys.executable, "-m", "duebook", "worker"]
         worker = Child("the worker", command, services.folder / "worker.log", cwd=services.folder)

@@ -1,6 +1,10 @@
 """Every metric that a worker exports. No label ever holds an account id."""
 
-from prometheus_client import Counter, Histogram
+from itertools import product
+
+from prometheus_client import Counter, Histogram, disable_created_metrics
+
+from duebook.contract.event import EVENT_TYPES
 
 # Counted per batch, by the worker that applied it.
 EVENTS = Counter(
@@ -16,3 +20,37 @@ DEAD_LETTERS = Counter("duebook_dead_letters", "Records sent to the dead-letter 
 QUARANTINES = Counter("duebook_quarantines", "Accounts put in quarantine")
 PUBLISHED = Counter("duebook_published", "Messages published from the outbox")
 FAILURES = Counter("duebook_failures", "Attempts that failed and will be repeated", ["task"])
+
+# Filled in at each scrape by stream/gauges.py. Each has its meaning, and then its labels.
+GAUGES = {
+    # This worker's own.
+    "duebook_worker_info": ("Always 1", "version", "clock"),
+    "duebook_worker_healthy": ("1 while /healthz passes",),
+    "duebook_worker_partitions": ("Partitions that this worker holds",),
+    "duebook_monitor_up": ("1 while a source can be read; its gauges have no samples otherwise", "source"),
+    # The whole group's, from Kafka. Every worker reports the same.
+    "duebook_consumer_lag_records": ("Offsets past the group's commit", "topic", "partition"),
+    "duebook_consumer_lag_seconds": ("Age of the oldest record past that commit", "topic", "partition"),
+    # The whole books', from PostgreSQL. Every worker reports the same.
+    "duebook_outbox_messages": ("Messages written and not yet published",),
+    "duebook_outbox_oldest_seconds": ("Age of the oldest unpublished message",),
+    "duebook_waiting_events": ("Events kept without effect so far",),
+    "duebook_waiting_oldest_seconds": ("How long the oldest of them has waited",),
+    "duebook_dead_letters_open": ("Dead letters neither retried nor dismissed",),
+    "duebook_quarantined_accounts": ("Accounts in quarantine",),
+    "duebook_day_opened_timestamp_seconds": ("Pacific midnight that began the last day opened, or 0",),
+    "duebook_ach_debits": ("ACH debits in the last 60 days",),
+    "duebook_ach_returns": ("ACH returns in the last 60 days", "category"),
+    "duebook_ach_return_ratio": ("Those returns as a share of those debits", "category"),
+    "duebook_ach_return_limit_ratio": ("NACHA's limit on that share", "category"),
+}
+
+
+def start_at_zero() -> None:
+    """Prometheus sees no increase in a series' first sample, so each must exist before its first event."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    EVENTS.labels("invalid", "refused")
+    for labels in product(EVENT_TYPES, ("applied", "duplicate", "refused")):
+        EVENTS.labels(*labels)
+    for task in ("batch", "clock", "relay", "sweep"):
+        FAILURES.labels(task)

@@ -106,7 +106,9 @@ class Offsets:
 
 
 @asynccontextmanager
-async def offsets(settings: Settings, isolation: str = "read_uncommitted") -> AsyncIterator[Offsets]:
+async def offsets(
+    settings: Settings, isolation: str = "read_uncommitted", *, partition_fetch_bytes: int = 1 << 20
+) -> AsyncIterator[Offsets]:
     """By default, ends include a publisher's open transaction, since payments may lie behind it."""
     async with kafka.admin(settings) as admin:
         options = kafka.client_options(settings)
@@ -116,6 +118,7 @@ async def offsets(settings: Settings, isolation: str = "read_uncommitted") -> As
             isolation_level=isolation,
             auto_offset_reset="earliest",
             fetch_max_wait_ms=50,
+            max_partition_fetch_bytes=partition_fetch_bytes,
         )
         try:
             await consumer.start()

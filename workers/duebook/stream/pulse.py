@@ -1,5 +1,7 @@
 """What a worker knows of its own health. Its tasks write here, and its health routes read."""
 
+import asyncio
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,3 +21,15 @@ class Pulse:
     # Set by the watchdog, some time before it ends the worker.
     stalled: str | None = None
     stopping: bool = False
+    # The time.monotonic() by which the worker's loop must have run again. The watchdog shares that loop.
+    beat_by: float = float("inf")
+
+    async def keep_beating(self, patience_seconds: float) -> None:
+        while True:
+            self.beat_by = time.monotonic() + patience_seconds
+            await asyncio.sleep(min(1, patience_seconds / 10))
+
+    def ailments(self) -> list[str]:
+        """What a restart would cure. Any thread may ask."""
+        blocked = "the worker's event loop is blocked" if time.monotonic() > self.beat_by else None
+        return [words for words in (self.stalled, blocked) if words]

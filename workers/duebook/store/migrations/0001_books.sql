@@ -84,6 +84,8 @@ CREATE TABLE outputs (
     PRIMARY KEY (account_id, sequence)
 );
 CREATE INDEX outputs_by_time ON outputs USING brin (recorded_at) WITH (autosummarize = on);
+-- All that the ACH return rates need. Its few distinct keys keep it small.
+CREATE INDEX outputs_tallied ON outputs (date, tally, type) WHERE tally IS NOT NULL;
 
 -- Messages not yet on Kafka: one row per transaction, deleted once published.
 CREATE TABLE outbox (

@@ -1,0 +1,36 @@
+"""What is held up in the books. Each figure comes from a small table or a partial index."""
+
+from datetime import date
+from typing import NamedTuple
+
+from duebook.store.database import Pool
+
+
+class Backlog(NamedTuple):
+    opened_date: date
+    outbox_messages: int
+    outbox_oldest_seconds: float
+    waiting_events: int
+    waiting_oldest_seconds: float
+    dead_letters: int
+    quarantined_accounts: int
+
+
+_READ = """
+SELECT opened_date, outbox.*, waiting.*,
+    (SELECT count(*) FROM dead_letters WHERE resolved_at IS NULL),
+    (SELECT count(*) FROM accounts WHERE quarantine IS NOT NULL)
+FROM rulebook,
+    (SELECT coalesce(sum(count), 0), greatest(0, date_part('epoch', now() - min(recorded_at)))
+     FROM outbox) outbox,
+    (SELECT count(*), greatest(0, date_part('epoch', now() - min(since_at))) FROM waiting) waiting
+"""
+
+
+async def read_backlog(pool: Pool) -> Backlog:
+    return Backlog(*(await pool.fetch(_READ))[0])
+
+
+async def first_quarantined(pool: Pool, limit: int) -> dict[str, str]:
+    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY 1 LIMIT $1"
+    return {record[0]: record[1] for record in await pool.fetch(query, limit)}

@@ -1,0 +1,83 @@
+"""The console's two pages: the overview, and one account."""
+
+from typing import Any
+
+from aiohttp import web
+
+from duebook.settings import Settings
+from duebook.store import dead_letters, waiting
+from duebook.store.backlog import first_quarantined, read_backlog
+from duebook.store.database import TRANSIENT, Pool
+from duebook.store.return_rates import LIMITS
+from duebook.stream.monitor import COSTLY_INTERVALS, Monitor
+from duebook.stream.probe import PATIENCE_SECONDS
+from duebook.web.api import find_account
+from duebook.web.charts import line_chart
+from duebook.web.health import Health
+from duebook.web.pages import page
+from duebook.web.payment_methods import business_date, payment_methods
+from duebook.web.problem import Problem
+from duebook.web.receivables import Receivables
+
+_LISTED = 10
+_STEPS = 500
+
+
+class Console:
+    def __init__(self, settings: Settings, pool: Pool, monitor: Monitor, health: Health) -> None:
+        self._settings, self._pool, self._monitor, self._health = settings, pool, monitor, health
+        self._receivables = Receivables(pool, COSTLY_INTERVALS * settings.monitor_seconds)
+
+    async def overview(self, request: web.Request) -> web.Response:
+        """Shows what it can: lag is still wanted while the database is down."""
+        monitor, books = self._monitor, await self._books()
+        samples, gap = list(monitor.samples), self._settings.monitor_seconds + PATIENCE_SECONDS
+        return page(
+            "overview.html",
+            books=books,
+            problems=self._health.hindrances(),
+            lag=monitor.lag.value,
+            rate=samples[-1].records_per_second if monitor.lag.value else None,
+            lag_chart=line_chart([(s.read_at, s.lag_records) for s in samples], gap),
+            rate_chart=line_chart([(s.read_at, s.records_per_second) for s in samples], gap),
+            returns=monitor.return_rates.value,
+            limits=LIMITS,
+            live="live" in request.query,
+        )
+
+    async def account(self, request: web.Request) -> web.Response:
+        account_id = request.query.get("id", "")
+        if not account_id:
+            raise Problem(400, "bad_request", "Give an account id.")
+        try:
+            reading = await find_account(self._pool, account_id, with_story=True)
+        except Problem:
+            # A pasted id often has a space at one end.
+            account_id = account_id.strip()
+            reading = await find_account(self._pool, account_id, with_story=True)
+        book, methods = reading.rulebook, None
+        if reading.account and reading.view:
+            methods = payment_methods(reading.account, book, business_date(self._settings, book))
+        newest = 0 if "all" in request.query else _STEPS
+        return page("account.html", account_id=account_id, reading=reading, methods=methods, newest=newest)
+
+    async def _books(self) -> dict[str, Any] | None:
+        if self._monitor.backlog.value is None:
+            return None
+        try:
+            backlog = await read_backlog(self._pool)
+            async with self._pool.acquire() as db:
+                events, letters = (
+                    await waiting.oldest(db, _LISTED),
+                    await dead_letters.open_letters(db, _LISTED),
+                )
+            quarantined = await first_quarantined(self._pool, _LISTED)
+        except TRANSIENT:
+            return None
+        return {
+            "backlog": backlog,
+            "waiting": events,
+            "letters": letters,
+            "quarantined": quarantined,
+            "receivables": await self._receivables.latest(backlog.opened_date),
+        }

@@ -1,0 +1,62 @@
+"""Renders the console's templates. Publishers' text is never taken as markup or a change of direction."""
+
+from datetime import datetime
+from decimal import Decimal
+from importlib import resources
+from urllib.parse import urlencode
+
+from aiohttp import web
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from duebook.contract.money import dollars
+from duebook.contract.parsing import ZONE
+from duebook.tariff.calendar import NEVER
+from duebook.web import charts
+from duebook.web.problem import Problem
+from duebook.wording import duration, plain
+
+
+def _money(amount: str | int) -> str:
+    """From the contract's dollars, or from cents."""
+    number = Decimal(dollars(amount) if isinstance(amount, int) else amount)
+    return f"{'-' * (number < 0)}${abs(number):,}"
+
+
+def _pacific(instant: datetime, form: str = "%Y-%m-%d %H:%M %Z") -> str:
+    return instant.astimezone(ZONE).strftime(form)
+
+
+_templates = Environment(
+    loader=PackageLoader("duebook.web"),
+    autoescape=True,
+    finalize=lambda value: value if isinstance(value, Markup) else plain(value),
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals.update(NEVER=NEVER, WIDTH=charts.WIDTH, HEIGHT=charts.HEIGHT)
+_templates.filters.update(
+    account_url=lambda account_id: "/console/account?" + urlencode({"id": account_id}, errors="replace"),
+    duration=duration,
+    money=_money,
+    number=lambda value: f"{value:,.0f}",
+    pacific=_pacific,
+    percent=lambda ratio: f"{ratio:.2%}",
+    words=lambda name: name.replace("non_", "non-").replace("_", " "),
+)
+
+
+def page(name: str, status: int = 200, /, **values: object) -> web.Response:
+    text = _templates.get_template(name).render(values)
+    return web.Response(text=text, status=status, content_type="text/html")
+
+
+def problem_page(problem: Problem) -> web.Response:
+    return page("problem.html", problem.status, problem=problem)
+
+
+async def stylesheet(request: web.Request) -> web.Response:
+    text = resources.files("duebook.web").joinpath("style.css").read_text("utf-8")
+    return web.Response(text=text, content_type="text/css")
