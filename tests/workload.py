@@ -37,10 +37,14 @@ def life(rng, accounts, length, days, prefix="e"):
         services = [
             {"service_id": s, "activated_date": later(START)} for s in rng.sample("xy", rng.randint(0, 2))
         ]
+        if rng.random() < 0.3:
+            return {"state": "WA", "customer_class": "non_residential", "rate_schedule": "43", **selection()}
         return {
             "state": rng.choice(["OR", "WA"]),
             "customer_class": rng.choice(["residential"] * 3 + ["non_residential"]),
             "rate_schedule": "3",
+            "heating": rng.random() < 0.5,
+            **maybe(county="Multnomah", districts=["Metro"]),
             "annual_therms": rng.choice([900, 900, 30000]),
             "summary_bill": rng.random() < 0.1,
             "services": services,
@@ -58,12 +62,46 @@ def life(rng, accounts, length, days, prefix="e"):
     def bill(day):
         return {"bill_id": bill_id(), "due_date": later(day), "charges": charges()}
 
+    def selection():
+        service_type = rng.choice(["firm", "firm", "interruptible", "combination"])
+        return {"service_type": service_type, "mddv_therms": rng.choice([5, 20])}
+
+    def read(day):
+        """Mostly the last ten days or month; some go back over earlier reads, as a true-up does."""
+        step = rng.choice([10, 10, 30])
+        end = day - timedelta((day - START).days % step)
+        start = end - timedelta(step * rng.choice([1, 1, 2, 3]))
+        daily = [rng.choice([0, 1, 9]) for _ in range((end - start).days)]
+        measured = [{"therms": sum(daily)}, {"daily_therms": daily}, {"estimated": True}]
+        return {
+            "bill_id": rng.choice([bill_id(), f"U{rng.randrange(length)}", f"U{rng.randrange(length)}"]),
+            "due_date": later(day),
+            "start_date": str(start),
+            "end_date": str(end),
+            **rng.choice([*measured, {"estimated": True, "therms": 900}]),
+            **maybe(degree_days=rng.randrange(600)),
+        }
+
+    def re_read(day):
+        fields = read(day)
+        others = sorted({bill_id(), f"U{rng.randrange(length)}"} - {fields["bill_id"]})
+        return fields | {"replaces": others[: rng.randint(1, 2)]}
+
+    def election(day):
+        schedule = maybe(rate_schedule=rng.choice(["3", "43"]))
+        when = maybe(**maybe(effective_date="2026-11-01")) or {
+            "effective_date": later(day + timedelta(28), 12)
+        }
+        return {**selection(), **schedule, **when}
+
     plans = ["equal_pay", "levelized", "current_bill_plus"]
     makers = {
         "account.opened": (1, lambda d: details()),
         "account.updated": (2, lambda d: details()),
         "account.closed": (1, lambda d: {}),
         "bill.issued": (22, lambda d: bill(d) | ({"replaces": bill_id()} if rng.random() < 0.15 else {})),
+        "usage.read": (16, lambda d: re_read(d) if rng.random() < 0.15 else read(d)),
+        "service.requested": (4, election),
         "bill.cancelled": (2, lambda d: {"bill_id": bill_id()}),
         "credit.issued": (2, lambda d: {"credit_id": rng.choice("CD"), "amount": amount()}),
         "fee.waived": (2, lambda d: maybe(bill_id=bill_id()) or {"payment_id": payment_id()}),

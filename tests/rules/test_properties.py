@@ -3,13 +3,16 @@
 import os
 import random
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from duebook.account import journal
+from duebook.account.audit import differences
 from duebook.account.engine import fold_history
 from duebook.account.registry import wakes
 from duebook.account.story import tell
@@ -17,7 +20,10 @@ from duebook.contract.event import EVENT_TYPES
 from duebook.contract.parsing import encode_json, parse
 from duebook.tariff.calendar import DAY
 from duebook.tariff.dated import shipped_tariff
-from tests.events import Run, day, standing, tariff_with
+from duebook.tariff.rates import RateBook
+from tests import events as messages
+from tests.events import day, standing, tariff_with
+from tests.rating.reads import EVERY_STATE
 from tests.workload import START, life
 
 # Short plans and every option on, so that a few months of events reach settlements and late charges.
@@ -32,6 +38,7 @@ BUSY = tariff_with(
     card_limit=1,
     restriction_months=1,
 )
+Run = partial(messages.Run, rates=EVERY_STATE)
 seeded = settings(
     max_examples=int(os.environ.get("EXAMPLES", 250)),
     derandomize=True,
@@ -81,7 +88,7 @@ def told(run):
     return Counter(
         (
             *(str(o.get(name)) for name in fields),
-            o["amount"] if o["type"] in ("debit.requested", "refund.issued") else "",
+            o["amount"] if o["type"] in ("debit.requested", "refund.issued", "bill.rated") else "",
         )
         for o in standing(run.outputs)
     )
@@ -197,6 +204,13 @@ def test_every_cent_of_the_balance_is_a_bill_or_something_the_customer_was_told(
         )
         outputs = [{"type": o.model.TYPE, **o.fields} for o in fold.outputs]
         expected = Decimal(sum(b.cents for b in fold.memory.bills.values() if not b.cancelled)) / 100
+        # A rated bill below zero gave a credit, which goes back if the bill is cancelled.
+        cancelled = {bill_id for bill_id, b in fold.memory.bills.items() if b.cancelled}
+        for rated in (o for o in outputs if o["type"] == "bill.rated"):
+            amount = Decimal(rated["amount"])
+            assert amount == sum(Decimal(line["amount"]) for line in rated["lines"])
+            assert max(amount, 0) * 100 == fold.memory.bills[rated["bill_id"]].cents
+            expected -= min(amount, 0) * (rated["bill_id"] in cancelled)
         fees = {}
         for output in outputs:
             expected += sum(sign * Decimal(output[name]) for name, sign in EFFECTS.get(output["type"], []))
@@ -210,6 +224,16 @@ def test_every_cent_of_the_balance_is_a_bill_or_something_the_customer_was_told(
                 parts = [output["credit"], *(a["amount"] for a in output["allocations"])]
                 assert sum(map(Decimal, parts)) == Decimal(output["amount"])
         assert Decimal(view["balance"]) == expected
+
+
+@seeded
+@given(shapes)
+def test_new_rates_alter_no_bill_already_rated(shape):
+    rng, events, openings, last, tariff = history(*shape)
+    run = Run(*lines(interleaved(rng, events, openings), openings, last), tariff=tariff)
+    dearer = RateBook(EVERY_STATE.text.replace("rate = ", "rate = 1").replace("therms = 60", "therms = 90"))
+    for kept in run.replay.accounts.values():
+        assert differences(kept.account, kept.history, replace(run.replay.rulebook, rates=dearer)) == []
 
 
 def test_the_histories_use_every_event():

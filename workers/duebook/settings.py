@@ -52,6 +52,7 @@ class Settings(BaseSettings):
     http_host: str = "127.0.0.1"
     http_port: int = Field(6066, ge=0, le=65535)
     http_token: SecretStr | None = None
+    monitor_seconds: float = Field(5, ge=0.1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     def topic(self, name: str) -> str:
@@ -61,7 +62,7 @@ class Settings(BaseSettings):
         return read_tariff(self.tariff_file)
 
     def rates(self) -> RateBook:
-        return RateBook(read_text(self.rates_file) if self.rates_file else "")
+        return RateBook(read_text(self.rates_file), str(self.rates_file)) if self.rates_file else RateBook()
 
     def latest_stamp_us(self, now_seconds: float | None = None) -> int:
         return int((now_seconds or time.time()) * 1e6) + self.max_future_hours * 3_600_000_000

@@ -4,6 +4,8 @@ from datetime import date
 
 from msgspec import Struct, json
 
+from duebook.rating.bill import RatedBill
+
 
 class Debited(Struct, tag="debit", frozen=True):
     date: date
@@ -42,7 +44,16 @@ class MovedIn(Struct, tag="moved_in", frozen=True):
     bodies: tuple[str, ...]
 
 
-Fact = Debited | Refunded | Announced | MovedOut | MovedIn
+class Rated(Struct, tag="rated", frozen=True, omit_defaults=True):
+    """What the rates of the time made of a bill's `inputs`, a digest. No bill: dismissed, for `reason`."""
+
+    bill_id: str
+    inputs: str
+    bill: RatedBill | None
+    reason: str | None = None
+
+
+Fact = Debited | Refunded | Announced | MovedOut | MovedIn | Rated
 
 encode_fact = json.Encoder().encode
 decode_fact = json.Decoder(Fact).decode

@@ -13,9 +13,9 @@ from duebook.contract.identity import digest
 from duebook.contract.output import OUTPUT_TYPES, OutputRetracted
 
 # Importing a module registers its outputs.
-from duebook.contract import delinquency, notifications, transfers  # isort: skip
+from duebook.contract import delinquency, notifications, transfers, usage  # isort: skip
 
-OUTPUT_MODULES = (notifications, delinquency, transfers)
+OUTPUT_MODULES = (notifications, delinquency, transfers, usage)
 
 
 class Sent(NamedTuple):

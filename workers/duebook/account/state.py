@@ -41,6 +41,17 @@ class Profile(Struct, omit_defaults=True, gc=False):
     summary_bill: bool = False
     good_credit: bool = True
     usage_history_months: int | None = None
+    service_type: str | None = None
+    mddv_therms: Decimal | None = None
+    supply: str | None = None
+    service_start_date: date | None = None
+    wacog_until_date: date | None = None
+    month_end_billing: bool = False
+    heating: bool = False
+    city: str | None = None
+    county: str | None = None
+    districts: list[str] = []
+    special_contract: bool = False
 
 
 class Autopay(Struct, array_like=True, gc=False):
@@ -146,6 +157,12 @@ class Account(Struct, omit_defaults=True, gc=False):
     due_day_changed_date: date | None = None
     late_charge_dates: list[date] = []
     closed: bool = False
+
+    # Enough of the meter's history to tell whether a read needs the rest.
+    metered_until_date: date | None = None
+    last_read_estimated: bool = False
+    rating_needs_history: bool = False
+    service_change_date: date | None = None
 
 
 encode_account = msgpack.Encoder().encode

@@ -7,6 +7,7 @@ from duebook.account import (
     closing,
     delinquency,
     due_date,
+    elections,
     equal_pay,
     holds,
     late_charge,
@@ -20,11 +21,14 @@ from duebook.account import (
     plans,
     prior_obligation,
     profile,
+    reactivation,
     referral,
     refunds,
     restriction,
     review,
     scheduled_payments,
+    selections,
+    usage,
     waivers,
 )
 
@@ -33,4 +37,5 @@ SUBJECTS = (
     *(not_honored, restriction, waivers, moved_payments, review, closing, prior_obligation),
     *(delinquency, referral, holds, late_charge, due_date, paperless, change_notices),
     *(plans, plan_requests, plan_bills, equal_pay),
+    *(usage, selections, elections, reactivation),
 )

@@ -9,8 +9,10 @@ import typer
 from duebook.cli import (
     account,
     dead_letters,
+    lag,
     open_day,
     publish,
+    rate,
     rebuild,
     replay,
     sandbox,
@@ -49,8 +51,10 @@ app.command()(worker_commands.worker)
 app.command()(publish.publish)
 app.command()(open_day.open_day)
 app.command()(account.account)
+app.command()(lag.lag)
 app.command()(verify.verify)
 app.command()(replay.replay)
+app.command()(rate.rate)
 app.command()(tariff.tariff)
 app.command()(waiting.waiting)
 app.command()(rebuild.rebuild)

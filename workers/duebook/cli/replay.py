@@ -24,8 +24,8 @@ def replay(
 ) -> None:
     """Run events through the rules in memory, with no services. Exits 1 if a line was rejected."""
     last_date = day_option(today, "--today") if today else None
-    books = _new_replay(tariff, rates)
-    rejected = _feed(books, file)
+    books = new_replay(tariff, rates)
+    rejected = feed(books, file)
     if last_date:
         books.open_through(last_date)
     books.settle()
@@ -41,7 +41,7 @@ def replay(
     raise typer.Exit(bool(rejected))
 
 
-def _new_replay(tariff: Path | None, rates: Path | None) -> "Replay":
+def new_replay(tariff: Path | None, rates: Path | None) -> "Replay":
     from duebook.account.replay import Replay
     from duebook.account.rulebook import Rulebook
     from duebook.tariff.calendar import NEVER
@@ -56,7 +56,7 @@ def _new_replay(tariff: Path | None, rates: Path | None) -> "Replay":
     )
 
 
-def _feed(books: "Replay", file: Path) -> list[dict[str, Any]]:
+def feed(books: "Replay", file: Path) -> list[dict[str, Any]]:
     from duebook.contract.parsing import Refused, parse
     from duebook.intake.event_file import read_events
 

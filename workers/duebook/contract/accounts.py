@@ -24,6 +24,8 @@ from duebook.contract.fields import (
 
 ALL_ACCOUNTS = "*"
 HoldReason = Annotated[Literal["medical", "weather", "dispute", "other"], Lower]
+ServiceType = Annotated[Literal["firm", "interruptible", "combination"], Lower]
+Supply = Annotated[Literal["transportation", "annual_wacog", "winter_wacog", "incremental"], Lower]
 
 
 class AccountEvent(Event):
@@ -44,6 +46,18 @@ class Details(AccountEvent):
     summary_bill: Flag | None = None
     good_credit: Flag | None = None
     usage_history_months: int | None = Field(None, ge=0, le=2400, strict=True)
+
+    service_type: ServiceType | None = None
+    mddv_therms: Quantity | None = None
+    supply: Supply | None = None
+    service_start_date: Day | None = None
+    wacog_until_date: Day | None = None
+    month_end_billing: Flag | None = None
+    heating: Flag | None = None
+    city: Text | None = None
+    county: Text | None = None
+    districts: list[Id] | None = Field(None, max_length=10)
+    special_contract: Flag | None = None
 
 
 class AccountOpened(Details):

@@ -26,4 +26,11 @@ BILL_OPTIONS = _washington("WA Schedule B, sheet B.1")
 AUTOPAY = _washington("WA Schedule B, sheets B.3 and B.4")
 EQUAL_PAY = _washington("WA Schedule B, sheets B.1 to B.3")
 AGREEMENTS = _washington("WA Rule 4, sheet 4.1.2")
+RATING = Clause(
+    "OR Rule 7, sheet RR-7.1; Schedule A", "WA Rule 4, sheet 4.1.1; proration as OR Rule 7 (assumed)"
+)
+ESTIMATES = Clause("OR Rule 7, sheet RR-7.2", "WA Rule 4, sheet 4.1.1")
+MONTH_END = Clause("OR Rule 7, sheet RR-7.1", "WA Schedule 43, sheet 143.2")
+ELECTIONS = Clause(*["WA Schedule 43, sheets 143.2 to 143.5"] * 2)
+REACTIVATION = Clause(*["WA Schedule 43, sheet 143.1"] * 2)
 PRIOR_OBLIGATION = _washington("WA Rule 4, sheet 4.1.2")
