@@ -1,6 +1,7 @@
 """Rule tests speak in messages: these build events, run them in memory and read what came out."""
 
 import json
+from collections import Counter
 from datetime import date
 from itertools import count
 
@@ -10,6 +11,7 @@ from duebook.account.rulebook import Rulebook
 from duebook.contract.output import OUTPUT_TYPES
 from duebook.contract.parsing import encode_json, parse
 from duebook.contract.view import AccountView
+from duebook.tariff.calendar import add_months
 from duebook.tariff.dated import Tariff, shipped_tariff
 
 _ids = count(1)
@@ -39,6 +41,51 @@ def payment(payment_id, day, amount, method="check", **fields):
 
 def returned(payment_id, day, reason="R01", **fields):
     return event("payment.returned", day, payment_id=payment_id, reason=reason, **fields)
+
+
+def charge(kind, amount, service_id=None):
+    return {"kind": kind, "amount": amount, "service_id": service_id}
+
+
+def january(gas="100.00", **fields):
+    """Bill B1, issued Monday January 5 and due Monday January 26."""
+    return bill("B1", "01-05", "01-26", gas, **fields)
+
+
+def february(gas="100.00", **fields):
+    """Bill B2, issued Wednesday February 4 and due Wednesday February 25."""
+    return bill("B2", "02-04", "02-25", gas, **fields)
+
+
+def months(first, amounts, paid=None):
+    """From month `first` (YYYY-MM), a bill of that name on each 5th, due the 26th, and paid on the 20th.
+
+    `paid` is one amount for every month, True for each bill's own, or None for no payments.
+    """
+    events = []
+    for n, amount in enumerate(amounts):
+        month = f"{add_months(date.fromisoformat(first + '-01'), n):%Y-%m}"
+        events.append(bill(month, f"{month}-05", f"{month}-26", amount))
+        if paid:
+            events.append(payment(f"P{month}", f"{month}-20", amount if paid is True else paid))
+    return events
+
+
+def plan(kind, day, annual_estimate=None, **fields):
+    return event("plan.requested", day, plan=kind, annual_estimate=annual_estimate, **fields)
+
+
+def hold(day, end_date, reason="medical", hold_id="H1"):
+    return event("hold.placed", day, hold_id=hold_id, reason=reason, end_date=f"2026-{end_date}")
+
+
+def prior_obligation(day, amount="80.00"):
+    """The notice and the transfer."""
+    period = {"old_account_id": "A0", "start_date": "2025-01-01", "end_date": "2025-03-01"}
+    return [
+        event("prior_obligation.proposed", day, obligation_id="O1", amount=amount, **period),
+        event("prior_obligation.transferred", day, obligation_id="O1"),
+    ]
 
 
 def autopay(day, method="ach", instrument_id="bank-1", **fields):
@@ -91,6 +138,22 @@ class Run:
         values = tuple(self.views[account][name] for name in names)
         return values[0] if len(names) == 1 else values
 
+    def owed(self, account="A1"):
+        """The open charges in the order they would be paid, each as (kind, bill, due date, amount)."""
+        charges = self.view("open_charges", account=account)
+        return [(c["kind"], c["bill_id"], c["due_date"], c["open"]) for c in charges]
+
+    def paid(self, payment_id, account="A1"):
+        """What the customer was told that a payment went to, each as (kind, service or bill, amount)."""
+        told = dict(self.said("payment.applied", "payment_id", "allocations", account=account))
+        return [(a["kind"], a["service_id"] or a["bill_id"], a["amount"]) for a in told[payment_id]]
+
+    def declined(self):
+        return self.said("request.declined", "request", "reason")
+
+    def reasons_waiting(self):
+        return [waiting["reason"] for waiting in self.waiting]
+
     def said(self, type, *names, account="A1"):
         """The named fields of each standing output of a type."""
         outputs = self.outputs if type == "output.retracted" else standing(self.outputs)
@@ -98,3 +161,19 @@ class Run:
         if not names:
             return found
         return [o[names[0]] if len(names) == 1 else tuple(o[name] for name in names) for o in found]
+
+
+def lived(*events, today, **options):
+    """The run in which each event arrives on its own day. Arriving backwards and twice must end the same."""
+    entries = sorted(((parse(json.dumps(e).encode()), e) for e in events), key=lambda pair: pair[0].position)
+    last = day(today)
+    on_time = [line for entry, e in entries for line in (day(min(str(entry.day), last["date"])), e)]
+    run = Run(*on_time, last, **options)
+    backwards = Run(*[e for _, e in reversed(entries)] * 2, last, **options)
+    assert _outcome(backwards) == _outcome(run)
+    return run
+
+
+def _outcome(run):
+    told = Counter((o["account_id"], o["type"], o["date"], o.get("reason")) for o in standing(run.outputs))
+    return run.views, told, sorted(run.reasons_waiting())

@@ -126,7 +126,7 @@ class Release(Movement, frozen=True, gc=False):
                 due_date = min(missed.due_date or self.due_date, self.due_date)
                 asked += (_due_from(c, due_date) for c in covered)
             rest = tuple(_due_from(c, self.due_date) for c in rest)
-        return Book((*asked, *rest), book.credit_cents + book.held_cents)
+        return Book(_joined((*asked, *rest)), book.credit_cents + book.held_cents)
 
 
 def _due_from(charge: Charge, day: date) -> Charge:

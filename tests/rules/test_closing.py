@@ -1,0 +1,124 @@
+"""Closing an account."""
+
+import pytest
+
+from tests.events import (
+    Run,
+    autopay,
+    day,
+    event,
+    february,
+    january,
+    lived,
+    opened,
+    payment,
+    plan,
+)
+
+
+def close(day):
+    return event("account.closed", day)
+
+
+def in_credit():
+    return [opened(), january(), payment("P1", "01-10", "150.00")]
+
+
+def refunds(run):
+    return run.said("refund.issued", "date", "amount")
+
+
+def test_closing_tells_the_final_balance_and_refunds_the_credit():
+    run = lived(*in_credit(), close("01-12"), close("01-12"), today="02-01")
+    assert run.said("account.final_balance", "balance", "refund") == [("-50.00", "50.00")]
+    assert (refunds(run), run.view("balance", "closed")) == ([("2026-01-13", "50.00")], ("0.00", True))
+
+
+def test_a_closed_account_ends_autopay_and_can_be_delinquent_but_is_never_referred():
+    run = lived(opened(), autopay("01-02"), january(), close("01-12"), autopay("01-13"), today="06-01")
+    assert (
+        run.said("autopay.terminated", "reason") == run.said("autopay.denied", "reason") == ["service_ended"]
+    )
+    assert (run.said("delinquency.opened", "date"), run.said("disconnection.referred")) == (
+        ["2026-01-27"],
+        [],
+    )
+
+
+def test_closing_withdraws_a_referral():
+    run = lived(opened(), january(), close("03-02"), today="03-02")
+    assert (run.said("disconnection.withdrawn", "reason"), run.view("delinquent")) == (
+        ["service_ended"],
+        True,
+    )
+
+
+def test_closing_ends_a_plan_and_its_balance_is_due_with_the_final_bill():
+    year = [
+        plan("equal_pay", "01-02", "1320.00"),
+        january("210.00"),
+        payment("P1", "01-20", "120.00"),
+        february("150.00"),
+    ]
+    run = lived(opened(), *year, close("02-05"), plan("equal_pay", "02-06", "1320.00"), today="02-25")
+    assert run.said("plan.ended", "reason", "amount_due") == [("service_ended", "240.00")]
+    assert (run.said("plan.declined", "reason"), run.view("delinquent")) == (["service_ended"], False)
+
+
+@pytest.mark.parametrize(
+    ("asked", "refunded"), [("10.00", ["10.00", "40.00"]), ("60.00", ["50.00"]), (None, ["50.00"])]
+)
+def test_a_refund_request_made_before_closing_leaves_no_credit_behind(asked, refunded):
+    run = lived(*in_credit(), event("refund.requested", "01-12", amount=asked), close("01-12"), today="02-01")
+    assert (run.said("refund.issued", "amount"), run.view("balance")) == (refunded, "0.00")
+
+
+def test_money_that_comes_after_closing_is_refunded():
+    run = lived(opened(), close("01-12"), payment("P1", "01-20", "30.00"), today="02-01")
+    assert refunds(run) == [("2026-01-21", "30.00")]
+
+
+def test_credit_that_a_late_event_adds_after_the_refund_is_refunded_too():
+    run = Run(*in_credit(), close("01-12"), day("01-20"), payment("P2", "01-11", "30.00"), day("02-01"))
+    assert refunds(run) == [("2026-01-13", "50.00"), ("2026-01-21", "30.00")]
+
+
+@pytest.mark.parametrize(("gas", "debited", "refunded"), [("70.00", ["100.00"], ["30.00"]), ("0.00", [], [])])
+def test_a_scheduled_payment_is_debited_only_while_something_is_owed_and_its_excess_refunded(
+    gas, debited, refunded
+):
+    schedule = event(
+        "payment.scheduled",
+        "01-06",
+        payment_id="S1",
+        amount="100.00",
+        pay_date="2026-01-22",
+        instrument_id="b",
+    )
+    run = lived(opened(), january(gas), schedule, close("01-12"), today="02-01")
+    assert (run.said("debit.requested", "amount"), run.said("refund.issued", "amount")) == (debited, refunded)
+    assert run.said("scheduled_payment.cancelled", "reason") == ([] if debited else ["service_ended"])
+
+
+def test_a_closing_refund_that_fails_is_ordered_again_only_on_request():
+    run = lived(*in_credit(), close("01-12"), today="01-14")
+    run.then(
+        event("refund.failed", "01-15", refund_id=run.said("refund.issued", "refund_id")[0]), day("02-01")
+    )
+    assert (len(refunds(run)), run.view("credit")) == (1, "50.00")
+    assert refunds(run.then(event("refund.requested", "02-02"), day("02-10")))[1:] == [
+        ("2026-02-03", "50.00")
+    ]
+
+
+def test_a_refund_that_failed_long_before_does_not_stop_the_closing_refund():
+    failed = [
+        event("refund.paid", "01-11", refund_id="F1", amount="50.00"),
+        event("refund.failed", "01-12", refund_id="F1"),
+    ]
+    assert refunds(lived(*in_credit(), *failed, close("06-01"), today="06-05")) == [("2026-06-02", "50.00")]
+
+
+def test_opening_a_closed_account_again_resumes_service():
+    run = lived(opened(), close("01-02"), opened(day="01-03"), january(), today="03-01")
+    assert run.view("closed", "referred") == (False, True)
