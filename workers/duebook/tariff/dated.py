@@ -4,11 +4,12 @@ import tomllib
 from bisect import bisect_right
 from datetime import date
 from decimal import Decimal
+from difflib import get_close_matches
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter, ValidationError
 
 from duebook.contract.parsing import explain
 from duebook.errors import DuebookError
@@ -16,18 +17,20 @@ from duebook.tariff.calendar import NEVER
 from duebook.tariff.terms import Terms
 
 STATES = ("OR", "WA")
+NAMES = [field.alias or name for name, field in Terms.model_fields.items()]
 
 
 class Dated(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     value: Any
-    source: str = Field(min_length=1)
-    assumed: bool = False
+    source: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+    assumed: bool = Field(False, strict=True)
     from_date: date = Field(NEVER, alias="from", strict=True)
 
 
 Values = dict[str, list[Dated]]
+_ENTRIES = TypeAdapter(list[Dated], config=ConfigDict(defer_build=True))
 
 
 class Tariff:
@@ -35,19 +38,14 @@ class Tariff:
 
     def __init__(self, text: str, name: str = "tariff") -> None:
         self.text = text
-        try:
-            tables = TypeAdapter(dict[str, Values]).validate_python(tomllib.loads(text, parse_float=Decimal))
-        except tomllib.TOMLDecodeError as error:
-            raise DuebookError(f"{name}: not TOML: {error}") from None
-        except ValidationError as error:
-            raise DuebookError(f"{name}: {explain(error)}") from None
-        if unknown := set(tables) - {"both", *STATES}:
-            raise DuebookError(f"{name}: [{min(unknown)}] is not one of [both], [OR] and [WA]")
+        tables = _tables(text, name)
         self.values = {state: tables.get("both", {}) | tables.get(state, {}) for state in STATES}
         self._dates: dict[str, list[date]] = {}
         self._terms: dict[str, list[Terms]] = {}
         for state, values in self.values.items():
-            self._dates[state] = _change_dates(values, f"{name}: {state}")
+            if missing := [wanted for wanted in NAMES if wanted not in values]:
+                raise DuebookError(f"{name}: {missing[0]}: is required, in [both] or [{state}]")
+            self._dates[state] = sorted({entry.from_date for entries in values.values() for entry in entries})
             self._terms[state] = [_terms(values, day, f"{name}: {state}") for day in self._dates[state]]
 
     def terms(self, state: str, day: date) -> Terms:
@@ -76,21 +74,55 @@ def _in_force(entries: list[Dated], day: date) -> Dated:
     return [entry for entry in entries if entry.from_date <= day][-1]
 
 
-def _change_dates(values: Values, where: str) -> list[date]:
-    for name, entries in values.items():
-        dates = [entry.from_date for entry in entries]
-        if dates[:1] != [NEVER] or dates != sorted(set(dates)):
-            raise DuebookError(
-                f"{where}.{name}: the first entry takes no `from`, and each later one a later date"
-            )
-    return sorted({NEVER} | {entry.from_date for entries in values.values() for entry in entries})
+def _tables(text: str, file: str) -> dict[str, Values]:
+    try:
+        tables = tomllib.loads(text, parse_float=_number)
+    except (ValueError, RecursionError) as error:
+        raise DuebookError(f"{file}: not TOML: {error}") from None
+    for table, values in tables.items():
+        if table not in ("both", *STATES) or not isinstance(values, dict):
+            raise DuebookError(f"{file}: {table}: values go under [both], [OR] or [WA]")
+    read = {
+        table: {name: _entries(name, entries, f"{file}: {table}.{name}") for name, entries in values.items()}
+        for table, values in tables.items()
+    }
+    for name in read.get("both", {}):
+        if all(name in read.get(state, {}) for state in STATES):
+            raise DuebookError(f"{file}: both.{name}: has no effect, since [OR] and [WA] each give their own")
+    return read
+
+
+def _number(text: str) -> Decimal | str:
+    """`nan` and `inf` stay text, so that the value they stand in is refused by name."""
+    number = Decimal(text)
+    return number if number.is_finite() else text
+
+
+def _entries(name: str, given: object, where: str) -> list[Dated]:
+    if name not in NAMES:
+        hints = [f"; did you mean {close}?" for close in get_close_matches(name, NAMES, 1)]
+        raise DuebookError(f"{where}: is not a tariff value{''.join(hints)}")
+    if not (given and isinstance(given, list) and all(isinstance(entry, dict) for entry in given)):
+        raise DuebookError(f'{where}: must be a list of entries, as in [{{ value = 1, source = "Sheet 1" }}]')
+    if any(type(entry.get("from", NEVER)) is not date for entry in given):
+        raise DuebookError(f"{where}: `from` must be a day with no quotes and no time, as in 2030-01-01")
+    try:
+        entries = _ENTRIES.validate_python(given)
+    except ValidationError as error:
+        raise DuebookError(f"{where}{explain(error)}") from None
+    dates = [entry.from_date for entry in entries]
+    if dates[0] != NEVER or dates != sorted(set(dates)):
+        raise DuebookError(f"{where}: the first entry takes no `from`, and each later one a later date")
+    return entries
 
 
 def _terms(values: Values, day: date, where: str) -> Terms:
     try:
         return Terms.model_validate({name: _in_force(entries, day).value for name, entries in values.items()})
     except ValidationError as error:
-        raise DuebookError(f"{where}.{explain(error)}") from None
+        since = "" if day == NEVER else f" (in the entry from {day})"
+        problem = explain(error).replace("a valid tuple", "a list")
+        raise DuebookError(f"{where}.{problem}{since}") from None
 
 
 @cache

@@ -1,13 +1,27 @@
 """The values of the tariff that are in force in one state on one day."""
 
+import re
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from duebook.contract.fields import CentsOrZero, CustomerClass, Flag, Method, Quantity, Schedule, Text
 
 Count = Annotated[int, Field(strict=True, ge=0, le=10_000)]
 Positive = Annotated[int, Field(strict=True, ge=1, le=1000)]
+
+
+def _link(link: str) -> str:
+    filled = link.replace("{account_id}", "x").replace("{bill_id}", "x")
+    if not re.fullmatch(r"https?://[^\s{}]+", filled):
+        raise ValueError("must be a web address, with no placeholder but {account_id} and {bill_id}")
+    return link
+
+
+def _some_method(methods: tuple[Method, ...]) -> tuple[Method, ...]:
+    if not methods:
+        raise ValueError("must leave a restricted customer some way to pay")
+    return methods
 
 
 class Terms(BaseModel):
@@ -19,7 +33,7 @@ class Terms(BaseModel):
     strikes_to_restrict: Count
     strike_months: Positive
     restriction_months: Positive
-    restricted_methods: tuple[Method, ...]
+    restricted_methods: Annotated[tuple[Method, ...], AfterValidator(_some_method)]
     restriction_ends_autopay: Flag
     referral_days: Count
     refer_not_honored: Flag
@@ -46,7 +60,7 @@ class Terms(BaseModel):
 
     prior_obligation_classes: tuple[CustomerClass, ...]
     paperless_notice_days: Count
-    paperless_link: Text
+    paperless_link: Annotated[Text, AfterValidator(_link)]
     due_date_change_months: Count
     due_date_late_charges: Count
     due_date_late_charge_months: Positive
