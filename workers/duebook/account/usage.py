@@ -106,15 +106,17 @@ def _rated_once(fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool) -> R
     if meter.rated is None:
         meter.rated = {fact.inputs: fact for fact in fold.facts if isinstance(fact, Rated)}
     inputs = digest(json.encode((bill_id, usage)).decode())
-    fact = meter.rated.get(inputs)
-    if fact is None or (fact.bill is None and not dismissed):
+    # A dismissal is of one event. The same read sent again is rated afresh.
+    refusal = digest(f"{inputs}|{fold.cause}")
+    fact = meter.rated.get(refusal) or meter.rated.get(inputs)
+    if fact is None:
         try:
             fact = Rated(bill_id, inputs, rate(fold.rulebook.rates, usage))
         except Unratable as reason:
             if not dismissed:
                 raise
-            fact = Rated(bill_id, inputs, None, str(reason))
-        meter.rated[inputs] = fact
+            fact = Rated(bill_id, refusal, None, str(reason))
+        meter.rated[fact.inputs] = fact
         fold.new_facts.append(fact)
     if fact.bill is None:
         raise Unratable(fact.reason)
@@ -124,7 +126,10 @@ def _rated_once(fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool) -> R
 def _post(fold: Fold, event: UsageRead, fitted: Fitted, bill: RatedBill) -> Draft:
     usage, meter, replaces = fitted.usage, fold.memory.meter, fitted.replaces
     for bill_id in replaces[1:]:
-        bills.cancel_bill(fold, BillCancelled.model_construct(**vars(event) | {"bill_id": bill_id}))
+        cancellation = BillCancelled.model_construct(
+            id=event.id, account_id=event.account_id, occurred_at=event.occurred_at, bill_id=bill_id
+        )
+        bills.cancel_bill(fold, cancellation)
         fold.memory.bills[bill_id].replaced_by = event.bill_id
     draft = Draft(
         event.bill_id, event.due_date, [("gas", max(0, bill.cents), None)], next(iter(replaces), None)

@@ -16,7 +16,6 @@ from duebook.contract.fields import (
     Id,
     Lower,
     Quantity,
-    Schedule,
     State,
     Text,
     to_day,
@@ -179,5 +178,5 @@ class Exaction(Revision):
 
 
 class RatesFile(Table):
-    schedules: dict[State, dict[Schedule, RateSchedule]] = Field(default_factory=dict)
+    schedules: dict[Literal["OR", "WA"], dict[Id, RateSchedule]] = Field(default_factory=dict)
     exactions: tuple[Exaction, ...] = ()

@@ -69,7 +69,10 @@ def _lay_over(under: _Index, text: str, name: str) -> _Index:
     file = _read(text, name)
     index = _Index(dict(under.schedules), dict(under.exactions))
     for state, schedules in file.schedules.items():
-        for number, schedule in schedules.items():
+        numbers = [number.strip().upper() for number in schedules]
+        for number, schedule in zip(numbers, schedules.values(), strict=True):
+            if numbers.count(number) > 1:
+                raise DuebookError(f"{name}: schedules.{state}: {number} is given twice")
             merged = _merged(index.schedules.get((state, number)), schedule)
             _check(merged, f"{name}: schedules.{state}.{number}")
             index.schedules[state, number] = merged
