@@ -1,0 +1,131 @@
+# Every worker reports the same lag and backlog, so those rules take the max, never the sum.
+# To make the links clickable, put the address of your copy of the docs before each runbook_url.
+groups:
+  - name: duebook
+    rules:
+      - alert: DuebookNoWorkers
+        expr: absent(up{job="duebook"} == 1)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No worker answers, so no payment is being applied"
+          runbook_url: docs/runbook.md#duebooknoworkers
+
+      - alert: DuebookWorkerDown
+        expr: up{job="duebook"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Worker {{ $labels.instance }} does not answer"
+          runbook_url: docs/runbook.md#duebookworkerdown
+
+      - alert: DuebookWorkerUnhealthy
+        expr: duebook_worker_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.instance }} is stalled or blocked"
+          runbook_url: docs/runbook.md#duebookworkerunhealthy
+
+      - alert: DuebookWorkerRestarting
+        expr: changes(process_start_time_seconds{job="duebook"}[15m]) >= 3
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.instance }} keeps restarting"
+          runbook_url: docs/runbook.md#duebookworkerrestarting
+
+      - alert: DuebookSourceUnreadable
+        expr: duebook_monitor_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.instance }} cannot read its {{ $labels.source }} gauges"
+          runbook_url: docs/runbook.md#duebooksourceunreadable
+
+      - alert: DuebookTaskFailing
+        expr: rate(duebook_failures_total[2m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.task }} task of {{ $labels.instance }} keeps failing"
+          runbook_url: docs/runbook.md#duebooktaskfailing
+
+      - alert: DuebookLagHigh
+        expr: max by (job, topic) (duebook_consumer_lag_seconds) > 300
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Records on {{ $labels.topic }} have waited {{ $value | humanizeDuration }}"
+          runbook_url: docs/runbook.md#duebooklaghigh
+
+      - alert: DuebookOutboxStuck
+        expr: max by (job) (duebook_outbox_oldest_seconds) > 120
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Outputs have gone unpublished for {{ $value | humanizeDuration }}"
+          runbook_url: docs/runbook.md#duebookoutboxstuck
+
+      # The longest day has 25 hours.
+      - alert: DuebookDayNotOpened
+        expr: |
+          time() - max by (job) (duebook_day_opened_timestamp_seconds) > 26 * 3600
+          and on (job) duebook_worker_info{clock="auto"}
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Today has not opened, so its debits and notices are held"
+          runbook_url: docs/runbook.md#duebookdaynotopened
+
+      - alert: DuebookAccountsQuarantined
+        expr: max by (job) (duebook_quarantined_accounts) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Accounts in quarantine: {{ $value }}"
+          runbook_url: docs/runbook.md#duebookaccountsquarantined
+
+      - alert: DuebookDeadLetters
+        expr: max by (job) (duebook_dead_letters_open) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Refused records to review: {{ $value }}"
+          runbook_url: docs/runbook.md#duebookdeadletters
+
+      - alert: DuebookEventsWaiting
+        expr: max by (job) (duebook_waiting_oldest_seconds) > 24 * 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An event has waited {{ $value | humanizeDuration }} without effect"
+          runbook_url: docs/runbook.md#duebookeventswaiting
+
+      - alert: DuebookBankEntriesOpen
+        expr: max by (job) (duebook_bank_entries_open) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Bank file entries to review: {{ $value }}"
+          runbook_url: docs/runbook.md#duebookbankentriesopen
+
+      - alert: DuebookReturnRateNearLimit
+        expr: |
+          max by (job, category) (duebook_ach_return_ratio)
+          > 0.8 * max by (job, category) (duebook_ach_return_limit_ratio)
+          <= max by (job, category) (duebook_ach_return_limit_ratio)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.category }} ACH return rate is {{ $value | humanizePercentage }}, near NACHA's limit"
+          runbook_url: docs/runbook.md#duebookreturnratenearlimit
+
+      - alert: DuebookReturnRateOverLimit
+        expr: |
+          max by (job, category) (duebook_ach_return_ratio)
+          > max by (job, category) (duebook_ach_return_limit_ratio)
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.category }} ACH return rate is {{ $value | humanizePercentage }}, over NACHA's limit"
+          runbook_url: docs/runbook.md#duebookreturnrateoverlimit
