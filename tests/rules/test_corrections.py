@@ -178,3 +178,15 @@ def test_waiving_a_fee_leaves_its_strike():
     second = [payment("P2", "01-15", "100.00"), returned("P2", "01-20")]
     run = lived(*bounced(), event("fee.waived", "01-15", payment_id="P1"), *second, today="01-20")
     assert run.view("balance", "restricted_until_date") == ("115.00", "2027-01-20")
+
+
+@pytest.mark.parametrize(
+    ("type", "fields"), [("fee.waived", {"payment_id": "P0"}), ("refund.failed", {"refund_id": "F1"})]
+)
+def test_money_that_a_correction_frees_counts_towards_the_replacement(type, fields):
+    fee = [payment("P0", "2024-06-03", "5.00"), returned("P0", "2024-06-04")]
+    refund = event("refund.paid", "01-03", refund_id="F1", amount="15.00")
+    newer = bill("B2", "01-14", "02-25", "200.00")
+    earlier = [*fee, payment("P00", "01-02", "30.00"), refund]
+    run = lived(*earlier, *bounced(), newer, event(type, "01-15", **fields), today="01-15")
+    assert run.view("replacement_due") == "85.00"

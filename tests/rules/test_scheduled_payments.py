@@ -124,3 +124,9 @@ def test_one_that_a_weekend_moves_past_the_due_date_is_late():
 def test_one_that_arrives_late_is_debited_on_the_next_business_day_with_no_referral():
     run = Run(opened(), january(), day("03-06"), schedule("01-09", "01-15"), day("03-10"))
     assert (debits(run), run.said("disconnection.referred")) == ([("2026-03-09", "S1", "100.00")], [])
+
+
+def test_autopay_does_not_allow_for_one_scheduled_after_the_due_date():
+    run = lived(opened(), autopay("01-02"), january(), schedule("01-09", "01-28"), today="02-01")
+    assert debits(run) == [("2026-01-26", "autopay:B1", "100.00"), ("2026-01-28", "S1", "100.00")]
+    assert run.view("credit") == "100.00"
