@@ -25,7 +25,7 @@ def stated(run):
     return [line["amount"] for line in run.said("bill.rated", "lines")[0] if line["kind"] == "exaction"]
 
 
-@pytest.mark.parametrize("county", ["Multnomah", " MULTNOMAH  county"])
+@pytest.mark.parametrize("county", ["Multnomah", " MULTNOMAH  county", "\uff2dultnomah\u00a0County"])
 def test_the_county_and_metro_are_stated_apart_and_leave_out_public_purposes_and_each_other(county):
     run = billed(county=county, districts=["Metro", "metro"])
     assert (stated(run), run.view("balance")) == (["1.80", "0.70"], "1042.50")

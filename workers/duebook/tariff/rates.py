@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cache
 from importlib import resources
 from typing import NamedTuple, TypeVar
+from unicodedata import normalize
 
 from pydantic import ValidationError
 
@@ -39,7 +40,7 @@ class RateBook:
 
 def place_key(kind: str, place: str) -> str:
     """`MULTNOMAH COUNTY` is the county `Multnomah`, and `City of Salem` the city `Salem`."""
-    key = " ".join(place.casefold().split())
+    key = " ".join(normalize("NFKC", place).casefold().split())
     return key.removesuffix(" county") if kind == "county" else key.removeprefix("city of ")
 
 
