@@ -44,7 +44,7 @@ _templates.filters.update(
     number=lambda value: f"{value:,.0f}",
     pacific=_pacific,
     percent=lambda ratio: f"{ratio:.2%}",
-    words=lambda name: name.replace("non_", "non-").replace("_", " "),
+    words=lambda name: "ACH" if name == "ach" else name.replace("non_", "non-").replace("_", " "),
 )
 
 

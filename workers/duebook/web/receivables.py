@@ -1,22 +1,27 @@
 """Receivables by age for the console. Counting reads every account, so it is done seldom and on demand."""
 
 import asyncio
+import heapq
 import time
+from contextlib import aclosing
 from datetime import date, datetime
 from typing import NamedTuple
 
 from duebook.contract.parsing import ZONE
 from duebook.logs import log
-from duebook.store.aging import AgingTotals, aging_totals
+from duebook.store.aging import AgingTotals, aging_rows
 from duebook.store.database import Pool
 
 # A count is kept this many times as long as it took, which bounds its share of the worker's time.
 _REST = 20
 _WAIT_SECONDS = 2
+_LARGEST = 5
 
 
 class Counted(NamedTuple):
     totals: AgingTotals
+    # Balances in cents, each with its account id.
+    largest: list[tuple[int, str]]
     counted_at: datetime
 
 
@@ -35,9 +40,9 @@ class Receivables:
         return self._counted
 
     async def _count(self, opened_date: date) -> None:
-        began, counted_at = time.monotonic(), datetime.now(ZONE)
+        began = time.monotonic()
         try:
-            self._counted = Counted(await aging_totals(self._pool), counted_at)
+            self._counted = await _scan(self._pool)
         except Exception as error:
             log.warning("receivables could not be counted", exc_info=error)
         else:
@@ -46,3 +51,14 @@ class Receivables:
             self._opened_date = opened_date
         finally:
             self._counting = None
+
+
+async def _scan(pool: Pool) -> Counted:
+    totals, counted_at = AgingTotals(), datetime.now(ZONE)
+    largest: list[tuple[int, str]] = []
+    async with aclosing(aging_rows(pool)) as rows:
+        async for row in rows:
+            totals.add(row)
+            keep = heapq.heappush if len(largest) < _LARGEST else heapq.heappushpop
+            keep(largest, (row.balance_cents, row.account_id))
+    return Counted(totals, sorted(largest, reverse=True), counted_at)
