@@ -3,14 +3,16 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 import uuid
 from concurrent import futures
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import date
+from http.client import HTTPConnection
 from pathlib import Path
 
 import asyncpg
@@ -19,10 +21,11 @@ from confluent_kafka.admin import AdminClient
 
 from duebook.contract import topics
 from duebook.contract.event import EVENT_TYPES
-from duebook.sandbox.processes import Child, free_port
+from duebook.sandbox.processes import LOOPBACK, Child, free_port
 from duebook.settings import Settings
 from duebook.store import database
 from duebook.store.books import Books
+from duebook.store.verify import verify
 from duebook.stream import clock
 from duebook.stream.offsets import offsets
 from duebook.stream.relay import Relay
@@ -30,6 +33,7 @@ from duebook.stream.setup import set_up
 
 ROOT = Path(__file__).parent.parent
 TOLD = (topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS)
+_ROUTINE = re.compile("batch applied|record refused|values are assumed")
 
 
 def run(coroutine):
@@ -70,6 +74,11 @@ class Worker(Child):
         entries = [json.loads(line) for line in lines if line.startswith("{")]
         return [entry for entry in entries if event in (None, entry["event"])]
 
+    def get(self, path):
+        with closing(HTTPConnection(LOOPBACK, self.port, timeout=30)) as connection:
+            connection.request("GET", path)
+            return connection.getresponse().read().decode()
+
     def exit_status(self):
         return self.process.wait(120)
 
@@ -100,7 +109,8 @@ class Deployment:
     def __exit__(self, *error):
         for worker in self.workers:
             worker.stop(signal.SIGKILL)
-            print(f"--- {worker.log.name}", *worker.log.read_text().splitlines()[-30:], sep="\n")
+            lines = [line for line in worker.log.read_text().splitlines() if not _ROUTINE.search(line)]
+            print(f"--- {worker.log.name}", *lines[-20:], sep="\n")
         if not self.settings.kafka_embedded:
             admin = self.admin()
             names = [self.settings.topic(name) for name in topics.INPUTS + topics.OUTPUTS]
@@ -109,7 +119,8 @@ class Deployment:
             run(self._sql(self.postgres.url(), f"DROP DATABASE {self.name} WITH (FORCE)"))
 
     def command(self, *arguments, input=None, status=0, **settings):
-        return duebook(*arguments, env=self.env | self._variables(settings), input=input, status=status)
+        env = self.env | self._variables({"http_port": free_port(), **settings})
+        return duebook(*arguments, env=env, input=input, status=status)
 
     def json(self, *arguments, **options):
         return json.loads(self.command(*arguments, "--json", **options).stdout)
@@ -163,6 +174,13 @@ class Deployment:
 
     def dead_letters(self):
         return [json.loads(record.value) for record in self.records(topics.DEAD_LETTERS)]
+
+    def verdict(self):
+        async def check():
+            async with database.connect(self.settings, reports=True) as pool:
+                return await verify(pool)
+
+        return run(check())
 
     def sql(self, query, *arguments):
         return run(self._sql(self.postgres.url(self.name), query, *arguments))

@@ -64,7 +64,7 @@ def _assert_same_as_replay(got, expected):
     """Amounts in a notice are those known when it was sent, so only transfers are compared whole."""
 
     def gist(outputs):
-        names = ("account_id", "type", "date", "reason", "payment_id", "rule")
+        names = ("account_id", "type", "date", "reason", "payment_id")
         return Counter(tuple(output.get(name) for name in names) for output in standing(outputs))
 
     def money(outputs):

@@ -1,0 +1,78 @@
+"""The automatic clock, going live, and `open-day`."""
+
+import json
+from datetime import timedelta
+
+import pytest
+
+from duebook.settings import today
+from tests.deployment import wait_until
+from tests.events import autopay, bill, opened, payment, returned
+
+NAMES = [f"A{n}" for n in range(150)]
+
+
+def ago(days):
+    return str(today() - timedelta(days))
+
+
+def wait_for_today(site):
+    wait_until(lambda: site.value("SELECT opened_date FROM rulebook") >= today(), "today to open")
+    site.settle()
+
+
+@pytest.mark.parametrize("ran_before", [True, False])
+def test_a_three_day_backlog_with_bills_ahead_of_payments_wrongs_no_one(deploy, ran_before):
+    """One fetch holds ten records, and the payments come late in their partitions, so bills run far ahead."""
+    site = deploy(clock="auto", batch_records=10)
+    if ran_before:
+        site.settle(ago(4))
+    site.send(*(opened(account=name) for name in (*NAMES, "late")))
+    site.send(*(bill("B1", ago(3), ago(2), "50.00", account=name) for name in (*NAMES, "late")))
+    site.send(*(payment(f"X{n}", ago(3), "0.01", account=f"other{n}") for n in range(900)))
+    site.send(*(payment("P1", ago(2), "50.00", account=name) for name in NAMES))
+    site.start_worker()
+    wait_for_today(site)
+    last_bill, first_payment = site.sql(
+        "SELECT max(recorded_at) FILTER (WHERE type = 'bill.issued'), max(recorded_at) FILTER (WHERE ref = 'p:P1')"
+        " FROM events"
+    )[0]
+    assert last_bill < first_payment
+    told = {(o["account_id"], o["type"]) for o in site.outputs()}
+    assert told == {(name, "payment.applied") for name in NAMES} | {("late", "delinquency.opened")}
+
+
+@pytest.mark.apache_kafka
+def test_a_day_waits_for_a_payment_in_a_transaction_that_is_still_open(site):
+    site.start_worker()
+    site.send(opened(), bill("B1", "01-05", "01-26", "50.00"))
+    producer = site.producer(**{"transactional.id": site.name})
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.produce(site.settings.topic("payments"), json.dumps(payment("P1", "01-26", "50.00")), "A1")
+    producer.flush()
+    wait_until(lambda: site.value("SELECT count(*) FROM events") == 2)
+    assert "no day was opened" in site.command("open-day", "2026-01-27", "--timeout", 1, status=1).stderr
+    producer.commit_transaction()
+    assert site.json("open-day", "2026-01-27") == {"opened_date": "2026-01-27"}
+    assert [output["type"] for output in site.outputs()] == ["payment.applied"]
+
+
+def test_the_first_start_orders_no_money_for_earlier_days(deploy):
+    site = deploy(clock="auto")
+    site.send(opened(), autopay(ago(60)), bill("B1", ago(40), ago(20), "50.00"))
+    site.start_worker()
+    wait_for_today(site)
+    assert "debit.requested" not in {output["type"] for output in site.outputs()}
+    assert "has not come yet" in site.command("open-day", ago(-2), status=1).stderr
+
+
+def test_history_before_going_live_counts_but_is_not_published(deploy):
+    site = deploy(go_live_date="2026-03-01")
+    site.start_worker()
+    site.send(opened(), bill("B1", "01-05", "01-26", "50.00"), payment("P1", "01-10", "50.00"))
+    site.send(returned("P1", "01-14"), payment("P2", "03-02", "65.00", "cash"))
+    site.settle("2026-03-03")
+    assert {output["date"] for output in site.outputs()} == {"2026-03-02"}
+    assert site.views()["A1"]["balance"] == "0.00"
+    assert "DUEBOOK_GO_LIVE_DATE" in site.command("setup", status=1, go_live_date="2026-02-01").stderr

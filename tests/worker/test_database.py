@@ -1,0 +1,79 @@
+"""What PostgreSQL itself enforces, migrations, and what `verify` notices."""
+
+import asyncio
+
+import asyncpg
+import pytest
+
+from duebook.store import database
+from duebook.store.migrate import migrate, migrations
+from tests.events import bill, opened, payment, returned, tariff_with
+
+
+@pytest.fixture
+def kept(site):
+    """Books with one account, whose worker has stopped."""
+    worker = site.start_worker()
+    site.send(opened(), bill("B1", "01-05", "01-26", "100.00"), payment("P1", "01-10", "40.00"))
+    site.send(returned("P1", "01-12"), payment("P2", "01-13", "30.00"))
+    site.settle("2026-01-14")
+    worker.stop()
+    return site
+
+
+def test_history_cannot_be_changed(kept):
+    for table in ("events", "journal", "facts", "outputs"):
+        for statement in ("UPDATE {} SET account_id = 'B'", "DELETE FROM {}", "TRUNCATE {}"):
+            with pytest.raises(asyncpg.RaiseError, match=f"{table} is append-only"):
+                kept.sql(statement.format(table))
+
+
+def test_verify_notices_each_kind_of_damage_and_rebuild_mends_it(kept):
+    damage = {
+        "row: balance_cents": "UPDATE accounts SET balance_cents = 1",
+        "snapshot: cannot be read": "UPDATE accounts SET snapshot = 'x'",
+        "journal: sums to": "INSERT INTO journal (account_id, date, cause, debit, credit, amount_cents, correction)"
+        " VALUES ('A1', '2026-01-10', 'by hand', 'cash', 'receivable:gas', 1, false)",
+    }
+    for difference, statement in damage.items():
+        kept.sql(statement)
+        assert f"A1: {difference}" in kept.command("verify", status=1).stdout
+        kept.command("rebuild", "A1")
+        assert kept.verdict().differences == []
+    assert kept.views()["A1"]["balance"] == "85.00"
+
+
+def test_a_tariff_may_change_for_days_to_come_but_not_for_days_in_the_books(kept, tmp_path):
+    path = tmp_path / "tariff.toml"
+    path.write_text(tariff_with(not_honored_fee="25.00").text)
+    refusal = kept.command("worker", status=1, tariff_file=path).stderr
+    assert "not_honored_fee for days already in the books" in refusal and "--rewrite-history" in refusal
+
+    old = '{ value = "15.00", source = "test" }'
+    later = f'{old}, {{ value = "25.00", source = "test", from = 2026-02-01 }}'
+    dated = tmp_path / "dated.toml"
+    dated.write_text(tariff_with(not_honored_fee="15.00").text.replace(old, later))
+    kept.start_worker(tariff_file=dated)
+    kept.send(returned("P2", "02-02"))
+    kept.settle("2026-02-03")
+    assert kept.views()["A1"]["open"]["fee"] == "40.00"
+
+    kept.command("rebuild", "--all", "--rewrite-history", tariff_file=path)
+    assert kept.views()["A1"]["open"]["fee"] == "50.00"
+    assert kept.json("verify")["ok"]
+
+
+async def test_workers_that_start_together_migrate_once(deploy):
+    site = deploy(ready=False)
+
+    async def start():
+        async with database.connect(site.settings) as pool:
+            return await migrate(pool)
+
+    assert sorted(await asyncio.gather(*(start() for _ in range(5)))) == [[]] * 4 + [list(migrations())]
+
+
+@pytest.mark.parametrize("command", ["worker", "setup", "verify"])
+def test_an_older_release_refuses_a_newer_schema(site, command):
+    site.sql("INSERT INTO schema_migrations (version) VALUES (9999)")
+    assert "schema version 9999" in site.command(command, status=1).stderr
