@@ -71,7 +71,7 @@ class Console:
                     await waiting.oldest(db, _LISTED),
                     await dead_letters.open_letters(db, _LISTED),
                 )
-            quarantined = await first_quarantined(self._pool, _LISTED)
+            quarantined = await first_quarantined(self._pool, _LISTED) if backlog.quarantined_accounts else {}
         except TRANSIENT:
             return None
         return {

@@ -1,0 +1,117 @@
+"""What can be checked of the image and the compose file without a Docker engine."""
+
+import asyncio
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib import metadata
+
+import jsonschema
+import pytest
+import yaml
+
+from duebook.sandbox.processes import Child, free_port, is_listening
+from duebook.settings import Settings
+from duebook.stream.pulse import Pulse
+from tests.deployment import ROOT
+from tests.ops.tools import REQUIRED
+from tests.web.client import get, served
+
+DOCKER = ROOT / "docker"
+COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
+SERVICES = COMPOSE["services"]
+_LINES = (DOCKER / "Dockerfile").read_text().replace("\\\n", "").splitlines()
+STEPS = [tuple(line.split(None, 1)) for line in _LINES if line and not line.startswith("#")]
+_LAST_FROM = max(n for n, (word, _) in enumerate(STEPS) if word == "FROM")
+BUILD, FINAL = STEPS[:_LAST_FROM], dict(STEPS[_LAST_FROM:])
+IMAGE_ENV = dict(pair.split("=") for pair in FINAL["ENV"].split())
+
+
+def health_check(port):
+    _, *arguments = json.loads(FINAL["HEALTHCHECK"].partition(" CMD ")[2])
+    env = os.environ | {"DUEBOOK_HTTP_PORT": str(port)}
+    return subprocess.run([sys.executable, *arguments], env=env, capture_output=True).returncode
+
+
+def test_the_compose_file_fits_its_schema():
+    # Only its copy of the schema is used: its command needs a newer click than Faust allows.
+    (schema,) = [file for file in metadata.files("check-jsonschema") if file.name == "compose-spec.json"]
+    schema = json.loads(schema.read_text())
+    validator = jsonschema.validators.validator_for(schema)(schema)
+    assert [error.message for error in validator.iter_errors(COMPOSE)] == []
+    assert not validator.is_valid({"services": {"worker": SERVICES["worker-1"] | {"portz": []}}})
+
+
+def test_every_published_port_is_on_loopback():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+    assert len({port.split(":")[1] for port in ports}) == len(ports)
+
+
+@pytest.mark.parametrize("service", ["setup", "worker-1", "worker-2"])
+def test_the_variables_are_settings_with_valid_values(service, monkeypatch):
+    given = {name: value for name, value in IMAGE_ENV.items() if name.startswith("DUEBOOK_")}
+    for name, value in (given | SERVICES[service]["environment"]).items():
+        assert name.removeprefix("DUEBOOK_").lower() in Settings.model_fields
+        monkeypatch.setenv(
+            name, re.sub(r"\$\{\w+:(?:-(.*?)|\?.*?)\}", lambda m: "x" if m[1] is None else m[1], value)
+        )
+    settings = Settings()
+    assert settings.http_token
+    assert f"//{settings.kafka_bootstrap}," in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+
+
+def test_prometheus_scrapes_each_worker_and_grafana_finds_its_files():
+    (job,) = yaml.safe_load((ROOT / "ops/prometheus/prometheus.yml").read_text())["scrape_configs"]
+    workers = [f"{name}:{IMAGE_ENV['DUEBOOK_HTTP_PORT']}" for name in SERVICES if name.startswith("worker")]
+    assert job["static_configs"] == [{"targets": workers}]
+    volumes = [volume.split(":") for service in SERVICES.values() for volume in service.get("volumes", [])]
+    mounts = {
+        inside: DOCKER / outside for outside, inside, *_ in volumes if outside not in COMPOSE["volumes"]
+    }
+    assert (mounts["/etc/prometheus"] / "prometheus.yml").exists()
+    providers = yaml.safe_load((mounts["/etc/grafana/provisioning"] / "dashboards/duebook.yml").read_text())
+    assert (mounts[providers["providers"][0]["options"]["path"]] / "duebook.json").exists()
+
+
+def test_the_image_runs_as_a_user_and_is_sent_all_that_it_copies():
+    assert int(FINAL["USER"].split(":")[0]) > 0
+    sent = re.findall(r"^!(.*)", (DOCKER / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    assert sorted(sent) == sorted(
+        name for word, rest in BUILD if word == "COPY" for name in rest.split()[:-1]
+    )
+
+
+async def test_the_health_check_fails_on_a_stall(site):
+    pulse = Pulse()
+    async with served(site, pulse) as client:
+        assert await asyncio.to_thread(health_check, client.port) == 0
+        pulse.stalled = "bills partition 0 has stood still"
+        assert await asyncio.to_thread(health_check, client.port) == 1
+
+
+@pytest.mark.skipif(not REQUIRED, reason="it installs from the package index: set TEST_TOOLS=required")
+def test_the_install_steps_give_a_worker_that_serves_the_console(site, tmp_path):
+    source, installed = tmp_path / "src", tmp_path / "installed"
+    source.mkdir()
+    for word, rest in BUILD:
+        *names, target = words = shlex.split(rest.replace("/opt/duebook", str(installed)))
+        if word == "COPY":
+            for name in names:
+                (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / target)
+        elif word == "RUN":
+            program = sys.executable if words[0] == "python" else words[0]
+            subprocess.run([program, *words[1:]], cwd=source, check=True)
+    shutil.rmtree(source)
+    command = [installed / "bin" / json.loads(FINAL["ENTRYPOINT"])[0], *json.loads(FINAL["CMD"])]
+    port = free_port()
+    worker = Child("the worker", command, tmp_path / "log", env=site.env | {"DUEBOOK_HTTP_PORT": str(port)})
+    worker.port = port
+    site.workers.append(worker)
+    worker.wait_until(lambda: is_listening(port) and get(worker, "/readyz").status == 200)
+    assert "Receivables by age" in get(worker, "/").text
+    assert get(worker, "/console/style.css").status == 200
