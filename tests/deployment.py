@@ -33,16 +33,18 @@ from duebook.stream.setup import set_up
 
 ROOT = Path(__file__).parent.parent
 TOLD = (topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS)
-_ROUTINE = re.compile("batch applied|record refused|values are assumed")
+# How long any one condition is waited for before the test fails.
+PATIENCE_SECONDS = int(os.environ.get("TEST_PATIENCE", 150))
+_ROUTINE = re.compile("batch applied|record refused|values are assumed|\"info\"")
 
 
 def run(coroutine):
     """Works inside an async test too."""
     with futures.ThreadPoolExecutor(1) as pool:
-        return pool.submit(asyncio.run, coroutine).result()
+        return pool.submit(asyncio.run, asyncio.wait_for(coroutine, PATIENCE_SECONDS)).result()
 
 
-def wait_until(condition, what="the condition", seconds=120):
+def wait_until(condition, what="the condition", seconds=PATIENCE_SECONDS):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still waiting for {what}"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from duebook.store import accounts, database, rulebook
 from duebook.stream import clock, kafka
+from tests.deployment import PATIENCE_SECONDS
 
 # Short, so that a dead worker is soon noticed. Small batches make many boundaries to fail at.
 SETTINGS = {"session_seconds": 3, "rebalance_seconds": 4, "lock_seconds": 4, "batch_records": 25}
@@ -44,7 +45,7 @@ class Rig:
 
     async def until(self, condition, what):
         """Waits through outages. A worker that ends without having been told to is a failure."""
-        deadline = time.monotonic() + 180
+        deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             with suppress(*_OUTAGES):
                 found = condition()

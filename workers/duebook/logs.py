@@ -40,5 +40,7 @@ def configure_logs(level: str, redact: Callable[[str], str], libraries: int = lo
     logging.basicConfig(handlers=[handler], level=libraries, force=True)
     logging.captureWarnings(True)
     logging.getLogger("duebook").setLevel(level.upper())
+    # It logs a traceback for each try during an outage, which duebook reports in one line.
+    logging.getLogger("asyncpg.pool").setLevel(max(libraries, logging.ERROR))
     # Faust's services log under the module that subclasses them.
     logging.getLogger("duebook.stream.driver").setLevel(libraries)

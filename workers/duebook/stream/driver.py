@@ -74,7 +74,9 @@ class _Thread(stock.AIOKafkaConsumerThread):
             session_timeout_ms=int(settings.session_seconds * 1000),
             heartbeat_interval_ms=int(min(1, settings.session_seconds / 4) * 1000),
             rebalance_timeout_ms=int(settings.rebalance_seconds * 1000),
-            max_poll_interval_ms=int(settings.rebalance_seconds * 1000),
+            # After this long without a poll aiokafka leaves, and rejoins only at the next poll. Faust polls
+            # only after rejoining, so the two would wait for each other. The watchdog judges stalls instead.
+            max_poll_interval_ms=10**12,
             metadata_max_age_ms=30_000,
         )
 
@@ -129,7 +131,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
         return True
 
     async def leave(self) -> None:
-        await self._ensure_consumer().stop()
+        await kafka.stop_consumer(self._ensure_consumer())
 
     def verify_event_path(self, now: float, tp: Any) -> None:
         """Faust's check for stalls expects its own acks. stream/watchdog.py does that job."""

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
+from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
@@ -67,6 +68,15 @@ async def admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
         yield client
     finally:
         await client.close()
+
+
+async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
+    """Just after a change of assignment, aiokafka's `stop` may hang until cancelled, or cancel itself."""
+    stopping = asyncio.create_task(consumer.stop())
+    for _ in range(3):
+        if (await asyncio.wait([stopping], timeout=3))[0]:
+            break
+        stopping.cancel()
 
 
 async def create_topics(settings: Settings) -> list[str]:

@@ -67,7 +67,7 @@ class Offsets:
             while any(self.consumer.highwater(p) is None for p in partitions):
                 await self.consumer.getmany(timeout_ms=10)
             ends = {p: max(ends[p], self.consumer.highwater(p)) for p in partitions}
-            self.consumer.unsubscribe()
+            self.consumer.pause(*partitions)
         return ends
 
     async def wait_until_applied(self) -> None:
@@ -87,7 +87,7 @@ class Offsets:
         while any([await self.consumer.position(p) < end for p, end in ends.items()]):
             for found in (await self.consumer.getmany(timeout_ms=50)).values():
                 records += found
-        self.consumer.unsubscribe()
+        self.consumer.pause(*ends)
         return records
 
     async def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
@@ -124,4 +124,4 @@ async def offsets(
             await consumer.start()
             yield Offsets(settings, admin, consumer)
         finally:
-            await consumer.stop()
+            await kafka.stop_consumer(consumer)
