@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import uvloop
 
 from duebook.errors import DuebookError
+from duebook.intake.bank_desk import keep_matching
 from duebook.logs import configure_logs, log
 from duebook.settings import Settings, today
 from duebook.store import database, rulebook
@@ -51,6 +52,7 @@ async def _run(settings: Settings) -> NoReturn:
             app.driver.keep_committing(),
             relay.run(),
             clock.keep_sweeping(books, relay),
+            keep_matching(pool, settings),
             watchdog.watch(settings, pulse),
             pulse.keep_beating(settings.stall_seconds / 2),
             server.serve(listener, settings, pulse),

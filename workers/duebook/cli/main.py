@@ -8,7 +8,11 @@ import typer
 
 from duebook.cli import (
     account,
+    bank_entries,
     dead_letters,
+    export,
+    import_csv,
+    import_nacha,
     lag,
     open_day,
     publish,
@@ -59,6 +63,12 @@ app.command()(tariff.tariff)
 app.command()(waiting.waiting)
 app.command()(rebuild.rebuild)
 app.add_typer(dead_letters.app, name="dead-letters")
+importing = typer.Typer(no_args_is_help=True, help="Turn a bank's or a processor's file into events.")
+importing.command()(import_nacha.nacha)
+importing.command()(import_csv.csv)
+app.add_typer(importing, name="import")
+app.add_typer(bank_entries.app, name="bank-entries")
+app.add_typer(export.app, name="export")
 
 
 def main() -> None:

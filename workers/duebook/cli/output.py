@@ -2,10 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -14,14 +14,9 @@ from rich.text import Text
 
 from duebook.contract.fields import to_day
 from duebook.errors import DuebookError
+from duebook.wording import plain
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-
-
-def plain(value: object) -> str:
-    """Control and direction-changing characters are shown as escapes."""
-    text = "" if value is None else str(value)
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -47,6 +42,14 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def print_json(document: object) -> None:
     print(json.dumps(document, default=_jsonable))
+
+
+def print_json_with_list(name: str, items: Iterable[object], rest: Callable[[], dict[str, Any]]) -> None:
+    """One document whose first member is a list too long to hold. `rest` is called after the list ends."""
+    sys.stdout.write(f'{{"{name}": [')
+    for number, item in enumerate(items):
+        sys.stdout.write(", " * bool(number) + json.dumps(item, default=_jsonable))
+    print("], " + json.dumps(rest(), default=_jsonable)[1:])
 
 
 def count(number: int, noun: str) -> str:

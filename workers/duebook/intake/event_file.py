@@ -1,24 +1,116 @@
-"""A file of events: JSON Lines or one JSON array."""
+"""A file of events: JSON Lines, a JSON array, or indented objects one after another."""
 
-import sys
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
-import msgspec
-
 from duebook.errors import DuebookError
-from duebook.settings import read_text
+from duebook.intake.text import LONGEST_LINE, read_pieces, split_lines
+
+_STRING = r'"(?:[^"\\]++|\\.)*+"'
+_TO_BRACKET = re.compile(rf'(?:[^"\[\]{{}}]++|{_STRING})*+', re.DOTALL)
+_SCALAR = re.compile(rf'{_STRING}|[^"\[\]{{}},\s]+', re.DOTALL)
+_SPACE = re.compile(r"\s*")
+# A first line that is an array of no events, with more lines after it, is only a bad line.
+_BAD_FIRST_LINE = re.compile(r"\[[^\n{]*\][^\S\n]*\n\s*\{")
+_SPREAD = re.compile(r'\[|\{[^\S\n]*\n\s*"')
 
 
-def read_events(path: Path) -> Iterator[tuple[int, bytes]]:
-    """Each event's line number and its JSON, unchecked. The path - is standard input."""
-    text = sys.stdin.read() if str(path) == "-" else read_text(path)
-    if text.lstrip().startswith("["):
-        try:
-            yield from enumerate(map(bytes, msgspec.json.decode(text, type=list[msgspec.Raw])), 1)
-        except msgspec.DecodeError as error:
-            raise DuebookError(f"{path}: is not a JSON array: {error}") from None
-        return
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip():
-            yield number, line.strip().encode()
+def read_events(
+    path: Path, encoding: str | None = None, warn: Callable[[str], object] = len
+) -> Iterator[tuple[int, bytes]]:
+    """Each event's line number and its JSON, unchecked. The path - is standard input.
+
+    Events of an array that share a line are numbered as if each began a new one.
+    """
+    pieces, head, first_line = read_pieces(path, encoding, warn), "", 1
+    for piece in pieces:
+        head = piece.lstrip()
+        first_line += piece.count("\n", 0, len(piece) - len(head))
+        if head:
+            break
+    pieces = chain([head], pieces)
+    if _SPREAD.match(head) and not _BAD_FIRST_LINE.match(head):
+        texts = _Scanner(pieces, first_line).values()
+    else:
+        texts = enumerate(split_lines(pieces), first_line)
+    number = 0
+    for line, text in texts:
+        if text := text.strip():
+            number = max(line, number + 1)
+            yield number, text.encode(errors="surrogateescape")
+
+
+class _Scanner:
+    """Finds where each value begins and ends. Whether it is valid JSON is for the event's own check."""
+
+    def __init__(self, pieces: Iterator[str], line: int) -> None:
+        self._pieces, self._line = pieces, line
+        self._text, self._at = "", 0
+
+    def values(self) -> Iterator[tuple[int, str]]:
+        while first := self._peek():
+            if first == "[":
+                yield from self._elements()
+            else:
+                yield self._value()
+
+    def _elements(self) -> Iterator[tuple[int, str]]:
+        self._take(1)
+        while self._peek() != "]":
+            yield self._value()
+            if (after := self._peek()) == ",":
+                self._take(1)
+            elif after != "]":
+                raise self._fault("a comma is missing" if after else "the file ends before the array does")
+        self._take(1)
+
+    def _value(self) -> tuple[int, str]:
+        if self._peek() in tuple(",]}"):
+            raise self._fault(f"an event is missing before {self._peek()!r}")
+        while (length := self._length()) is None:
+            if len(self._text) - self._at > LONGEST_LINE:
+                raise self._fault(f"this event has no end within {LONGEST_LINE:,} characters")
+            if not self._read_more():
+                raise self._fault("the file ends before this event does: it is cut short, or lacks a quote")
+        return self._line, self._take(length)
+
+    def _length(self) -> int | None:
+        """That of the value at hand, or None if it goes on past what has been read."""
+        text, at, depth = self._text, self._at, 0
+        if text[at : at + 1] not in ("[", "{"):
+            found = _SCALAR.match(text, at)
+            return found.end() - at if found and found.end() < len(text) else None
+        while at < len(text) and text[at] != '"':
+            depth += 1 if text[at] in "[{" else -1
+            if not depth:
+                return at + 1 - self._at
+            at = _end_of(_TO_BRACKET, text, at + 1)
+        return None
+
+    def _peek(self) -> str:
+        """The next character that is not a space, or nothing at the end."""
+        while True:
+            self._take(_end_of(_SPACE, self._text, self._at) - self._at)
+            if self._at < len(self._text) or not self._read_more():
+                return self._text[self._at : self._at + 1]
+
+    def _take(self, length: int) -> str:
+        taken = self._text[self._at : self._at + length]
+        self._at += length
+        self._line += taken.count("\n")
+        return taken
+
+    def _read_more(self) -> bool:
+        piece = next(self._pieces, None)
+        self._text, self._at = self._text[self._at :] + (piece or ""), 0
+        return piece is not None
+
+    def _fault(self, cause: str) -> DuebookError:
+        return DuebookError(f"line {self._line}: is not valid JSON: {cause}")
+
+
+def _end_of(pattern: re.Pattern[str], text: str, at: int) -> int:
+    found = pattern.match(text, at)
+    return found.end() if found else at

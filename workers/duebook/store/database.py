@@ -44,6 +44,7 @@ class Lock(IntEnum):
     MIGRATIONS = 0x6475_6501
     RULEBOOK = 0x6475_6502
     RELAY = 0x6475_6503
+    BANK_ENTRIES = 0x6475_6504
 
 
 @asynccontextmanager

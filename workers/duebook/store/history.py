@@ -8,10 +8,11 @@ from duebook.account.facts import decode_fact
 from duebook.account.journal import Posting
 from duebook.account.publishing import Sent
 from duebook.contract.parsing import Entry, reread
+from duebook.store import bank_references
 from duebook.store.database import Connection
 
 _COLUMNS = {
-    "events": ("source", "id", "account_id", "ref", "type", "date", "body"),
+    "events": ("source", "id", "account_id", "ref", "type", "date", "body", *bank_references.COLUMNS),
     "facts": ("account_id", "body"),
     "journal": ("account_id", "date", "cause", "debit", "credit", "amount_cents", "correction"),
     "outputs": ("account_id", "sequence", "key", "type", "date", "rule", "tally", "body"),
@@ -77,8 +78,9 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str
 
 
 async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
+    found_by = bank_references.columns
     rows = [
-        (e.position[2], e.position[3], e.event.account_id, e.ref, e.event.TYPE, e.day, e.body.decode())
+        (*e.position[2:], e.event.account_id, e.ref, e.event.TYPE, e.day, e.body.decode(), *found_by(e.event))
         for e in entries
     ]
     await append(db, "events", rows)

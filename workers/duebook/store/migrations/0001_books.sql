@@ -21,8 +21,15 @@ CREATE TABLE events (
     date        date NOT NULL,
     body        text NOT NULL,
     recorded_at timestamptz NOT NULL DEFAULT now(),
+    -- Set for payments and refunds only: what a bank's return is matched by.
+    amount_cents          bigint,
+    trace_number          text COLLATE "C",
+    identification_number text COLLATE "C",
     PRIMARY KEY (id, source)
 );
+CREATE INDEX events_by_trace ON events (trace_number, amount_cents) WHERE trace_number IS NOT NULL;
+CREATE INDEX events_by_identification ON events (identification_number, amount_cents)
+    WHERE identification_number IS NOT NULL;
 CREATE INDEX events_by_account ON events (account_id, ref);
 
 -- Decisions that every rebuild keeps: money ordered, notice dates, rated bills and moved payments.
@@ -33,6 +40,18 @@ CREATE TABLE facts (
     recorded_at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (account_id, number)
 );
+
+-- A debit or refund that duebook ordered can come back before its processor has confirmed it.
+CREATE FUNCTION is_order(body text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+    SELECT body LIKE '{"type":"debit"%' OR body LIKE '{"type":"refund"%'
+$$;
+CREATE FUNCTION order_reference(body text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE
+        WHEN body LIKE '{"type":"debit"%' THEN upper(body::jsonb ->> 'payment_id')
+        WHEN body LIKE '{"type":"refund"%' THEN upper(left(body::jsonb ->> 'refund_id', 15))
+    END
+$$;
+CREATE INDEX orders_by_reference ON facts (order_reference(body)) WHERE length(order_reference(body)) <= 15;
 
 -- A snapshot of each account. Its row lock is what keeps two workers apart.
 CREATE TABLE accounts (
@@ -121,6 +140,27 @@ CREATE TABLE dead_letters (
     resolved_at timestamptz
 );
 CREATE INDEX dead_letters_open ON dead_letters (recorded_at, id) WHERE resolved_at IS NULL;
+
+-- Entries of bank files. The id is a digest of the entry, so a file imported again adds nothing.
+CREATE TABLE bank_entries (
+    id           text COLLATE "C" PRIMARY KEY,
+    number       bigint GENERATED ALWAYS AS IDENTITY,
+    file_name    text NOT NULL,
+    file_date    date NOT NULL,
+    entry        text NOT NULL,
+    -- Why it waits, or how it was matched.
+    reason       text NOT NULL,
+    -- Decided once, and then published with the same body every time.
+    event        text,
+    account_id   text COLLATE "C",
+    returns      text COLLATE "C",
+    recorded_at  timestamptz NOT NULL DEFAULT now(),
+    published_at timestamptz,
+    dismissed_at timestamptz,
+    note         text
+);
+CREATE INDEX bank_entries_unfinished ON bank_entries (number) WHERE published_at IS NULL AND dismissed_at IS NULL;
+CREATE UNIQUE INDEX bank_entries_by_payment ON bank_entries (account_id, returns) WHERE returns IS NOT NULL;
 
 CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN

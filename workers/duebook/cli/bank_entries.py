@@ -1,0 +1,121 @@
+"""`duebook bank-entries`."""
+
+import json
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import Json, count, print_json, say
+from duebook.cli.whole_file import show_totals
+from duebook.errors import DuebookError
+
+if TYPE_CHECKING:
+    from duebook.intake.bank_desk import BankDesk, Result
+
+app = typer.Typer(no_args_is_help=True, help="Settle the bank file entries that `duebook waiting` lists.")
+
+
+@app.command()
+def rematch(as_json: Json = False) -> None:
+    """Match every waiting entry again, as the worker does each minute."""
+
+    async def work() -> "Result":
+        async with desk() as opened:
+            return await opened.rematch()
+
+    result = services.run(work())
+    if as_json:
+        print_json(summary(result))
+    else:
+        show_result(result)
+
+
+@app.command()
+def match(
+    entry_id: Annotated[str, typer.Argument(metavar="ID")],
+    account: Annotated[str, typer.Option(metavar="ID", help="The account that the entry is about.")],
+    payment: Annotated[str | None, typer.Option(metavar="ID", help="The payment that came back.")] = None,
+    refund: Annotated[str | None, typer.Option(metavar="ID", help="The refund that came back.")] = None,
+    partial: Annotated[bool, typer.Option("--partial", help="Only part of the payment came back.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Say what a waiting entry is about, and publish its event."""
+    if payment and refund:
+        raise DuebookError("give --payment or --refund, not both")
+    target = (False, payment) if payment else (True, refund) if refund else None
+
+    async def work() -> str:
+        async with desk() as opened:
+            return await opened.match_by_hand(entry_id, account, target, partial=partial)
+
+    event = json.loads(services.run(work()))
+    if as_json:
+        print_json({"event": event})
+    else:
+        say(f"Published {event['type']} for account {account}.")
+
+
+@app.command()
+def dismiss(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...")],
+    note: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Take entries off the list. They stay stored, and `match` can still take one up."""
+    from duebook.intake import bank_desk
+
+    async def work() -> None:
+        async with services.database() as pool:
+            await bank_desk.dismiss(pool, ids, note)
+
+    services.run(work())
+    if as_json:
+        print_json({"dismissed": ids})
+    else:
+        say(f"Dismissed {', '.join(ids)}.")
+
+
+@asynccontextmanager
+async def desk() -> AsyncIterator["BankDesk"]:
+    from duebook.intake.bank_desk import bank_desk
+    from duebook.stream import kafka
+
+    settings = services.settings()
+    await kafka.require_topics(settings)
+    async with services.database(reports=False) as pool, bank_desk(pool, settings) as opened:
+        yield opened
+
+
+def summary(result: "Result") -> dict[str, Any]:
+    return {
+        "published": result.published.counts.total(),
+        "published_totals": result.published.as_json(),
+        "waiting": result.waiting.counts.total(),
+        "waiting_totals": result.waiting.as_json(),
+        "waiting_entries": result.first_waiting,
+        "dismissed": result.dismissed,
+    }
+
+
+def show_result(result: "Result") -> None:
+    show_totals(("published ", result.published), ("waiting ", result.waiting))
+    waiting, published = result.waiting.counts.total(), result.published.counts.total()
+    dismissed = f" {result.dismissed:,} dismissed earlier." * bool(result.dismissed)
+    say(f"Published {count(published, 'event')}; {waiting:,} left for review.{dismissed}")
+    if waiting:
+        say()
+        show_entries(result.first_waiting)
+        say("`duebook waiting` lists them all, and `duebook bank-entries` settles them.")
+
+
+def show_entries(entries: Sequence[dict[str, Any]]) -> None:
+    """Not a table, since staff copy the id and a narrow screen would fold it."""
+    for e in entries:
+        what = " ".join(filter(None, (e["kind"], e["code"], e["direction"], f"${e['amount']}", e["name"])))
+        trace = e["original_trace_number"] or e["trace_number"]
+        say(f"{e['id']}  {what}", "bold")
+        say(f"  trace {trace}, identification {e['identification_number']!r}, bank {e['bank_account']}")
+        say(f"  {e['reason']}")

@@ -1,0 +1,109 @@
+"""`duebook export`."""
+
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import aclosing
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import Json, count, day_option, print_json, say, warn
+from duebook.cli.sheet import Sheet, destination
+from duebook.contract.money import dollars
+from duebook.errors import DuebookError
+
+if TYPE_CHECKING:
+    from duebook.store.aging import Aging
+    from duebook.store.database import Pool
+
+app = typer.Typer(no_args_is_help=True, help="Write CSV for the general ledger.")
+Output = Annotated[
+    Path | None, typer.Option("--output", metavar="FILE", help="Write the CSV here, not to standard output.")
+]
+_JOURNAL = ("entry", "date", "account_id", "cause", "debit", "credit", "amount", "correction", "recorded_at")
+
+
+@app.command()
+def journal(
+    first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day.")] = None,
+    last: Annotated[str | None, typer.Option("--through", metavar="DATE", help="The last day.")] = None,
+    recorded: Annotated[
+        bool, typer.Option("--recorded", help="Choose entries by the day they were recorded, not their date.")
+    ] = False,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Every journal entry: the ledger account it debits, the one it credits, and its cause."""
+    from duebook.store.journal_export import journal_rows
+
+    first_date = day_option(first, "--from") if first else date(1, 1, 2)
+    last_date = day_option(last, "--through") if last else date(9999, 1, 1)
+    if first_date > last_date:
+        raise DuebookError(f"--from {first_date} is after --through {last_date}")
+
+    async def fill(pool: "Pool", sheet: Sheet) -> dict[str, Any]:
+        net, total = Counter[str](), 0
+        async with aclosing(journal_rows(pool, first_date, last_date, by_recording=recorded)) as rows:
+            async for row in rows:
+                cents = row["amount_cents"]
+                row |= {"amount": _amount(cents), "recorded_at": row["recorded_at"].isoformat("T", "seconds")}
+                sheet.add(*(row[name] for name in _JOURNAL))
+                net[row["debit"]] += cents
+                net[row["credit"]] -= cents
+                total += cents
+        return {"amount": dollars(total), "net_debits": {name: dollars(net[name]) for name in sorted(net)}}
+
+    _export(_JOURNAL, fill, output, as_json, "debits and credits of ${amount} each")
+
+
+@app.command()
+def aging(output: Output = None, as_json: Json = False) -> None:
+    """Each account's balance by days past due, as of the last day opened."""
+    from duebook.store.aging import BUCKETS, AgingTotals, aging_rows
+
+    def amounts(aged: "Aging") -> list[Decimal]:
+        return [_amount(cents) for cents in (*aged.cents.values(), aged.balance_cents)]
+
+    async def fill(pool: "Pool", sheet: Sheet) -> dict[str, Any]:
+        totals = AgingTotals()
+        async with aclosing(aging_rows(pool)) as rows:
+            async for row in rows:
+                sheet.add(row.account_id, row.state, row.customer_class, row.as_of_date, *amounts(row))
+                totals.add(row)
+        sums = dict(zip((*BUCKETS, "balance"), amounts(totals), strict=True))
+        return {"as_of_date": totals.as_of_date, "totals": sums}
+
+    columns = ("account_id", "state", "customer_class", "as_of_date", *BUCKETS, "balance")
+    _export(columns, fill, output, as_json, "a balance of ${totals[balance]}")
+
+
+def _export(
+    columns: Sequence[str],
+    fill: Callable[["Pool", Sheet], Awaitable[dict[str, Any]]],
+    output: Path | None,
+    as_json: bool,
+    saying: str,
+) -> None:
+    """With --json the rows are part of the document, unless they go to a file."""
+
+    async def work() -> dict[str, Any]:
+        async with services.database() as pool:
+            with destination(output) as file:
+                sheet = Sheet(file, columns, as_json=as_json and output is None)
+                summary = {**await fill(pool, sheet), "count": sheet.rows}
+                sheet.end(summary)
+        return summary
+
+    summary = services.run(work())
+    if not as_json:
+        (say if output else warn)(f"Wrote {count(summary['count'], 'row')}, with {saying.format(**summary)}.")
+    elif output:
+        print_json(summary)
+
+
+def _amount(cents: int) -> Decimal:
+    return Decimal(dollars(cents))

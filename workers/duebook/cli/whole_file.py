@@ -1,0 +1,109 @@
+"""What the commands that take a file share: check it whole, then publish it, then give its totals."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from duebook.cli import services
+from duebook.cli.output import count, print_json, print_json_with_list, say, table, warn
+from duebook.errors import DuebookError
+from duebook.intake.findings import Findings, Totals
+
+if TYPE_CHECKING:
+    from duebook.intake.checked_events import CheckedEvents
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file only. Needs no services.")]
+Force = Annotated[bool, typer.Option("--force", help="Import although the file's own totals disagree.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="For a file that is not UTF-8, UTF-16 or Windows-1252.")
+]
+
+
+@contextmanager
+def checking(as_json: bool) -> Iterator[Findings]:
+    """On leaving, shows what was found, and stops the command if any of it is a fault."""
+    from duebook.cli.progress import progress
+
+    with progress("Checking") as advance:
+        findings = Findings(advance)
+        try:
+            yield findings
+        except DuebookError as error:
+            findings.faults.add(str(error))
+    faults, warnings = findings.faults, findings.warnings.listed()
+    for text in [f"warning: {warning}" for warning in warnings] + faults.listed():
+        warn(text)
+    if faults.count:
+        if as_json:
+            print_json({"published": 0, "errors": faults.listed(), "warnings": warnings})
+        raise DuebookError(f"{count(faults.count, 'error')}, so nothing was published")
+
+
+def latest_stamp_us(dry_run: bool) -> int:
+    """Where the future begins for the worker. Only the database knows how far a manual clock has run."""
+    settings = services.settings()
+    if dry_run or settings.clock == "auto" or "database_url" not in settings.model_fields_set:
+        return settings.latest_stamp_us()
+    from duebook.store import future_stamps
+
+    async def ask() -> int:
+        async with services.database() as pool:
+            return await future_stamps.latest_stamp_us(pool, settings)
+
+    return services.run(ask())
+
+
+def publish_whole(
+    fill: Callable[["CheckedEvents"], object], *, dry_run: bool, as_json: bool, list_events: bool = False
+) -> None:
+    from duebook.contract.parsing import load_object
+    from duebook.intake.checked_events import CheckedEvents
+    from duebook.store.scratch import scratch
+
+    latest_us = latest_stamp_us(dry_run)
+    with scratch() as kept:
+        with checking(as_json) as findings:
+            fill(events := CheckedEvents(kept, findings, latest_us))
+        number, repeats = findings.totals.counts.total(), events.repeats.counts.total()
+        if not dry_run:
+            _send(events, number)
+        summary: dict[str, Any] = {
+            "published": 0 if dry_run else number,
+            "totals": findings.totals.as_json(),
+            "repeats": events.repeats.as_json(),
+            "warnings": findings.warnings.listed(),
+        }
+        if as_json and dry_run and list_events:
+            print_json_with_list("events", (load_object(body) for _, body in kept), lambda: summary)
+        elif as_json:
+            print_json(summary)
+        else:
+            show_totals(("", findings.totals), ("repeated ", events.repeats))
+            outcome = "Checked {}, and published nothing." if dry_run else "Published {}."
+            left_out = f" Left out {count(repeats, 'repeat')}." * bool(repeats)
+            say(outcome.format(count(number, "event")) + left_out)
+
+
+def show_totals(*groups: tuple[str, Totals]) -> None:
+    """Each group is a prefix for its kinds, and their totals."""
+    rows = [
+        (prefix + kind, f"{number:,}", money(totals.cents[kind]))
+        for prefix, totals in groups
+        for kind, number in sorted(totals.counts.items())
+    ]
+    if rows:
+        table(["Kind", ">Count", ">Amount"], rows)
+
+
+def money(cents: int) -> str:
+    return f"{'-' * (cents < 0)}${abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
+def _send(events: "CheckedEvents", number: int) -> None:
+    from duebook.cli.progress import progress
+    from duebook.stream.publisher import publish_events
+
+    with progress("Publishing", number) as advance:
+        services.run(publish_events(services.settings(), events, advance))

@@ -1,0 +1,212 @@
+"""Reads a NACHA file. No message quotes a record, since any part of one may be an account number."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from duebook.contract.money import dollars
+from duebook.errors import DuebookError
+from duebook.intake import nacha_controls
+from duebook.intake.bank_entry import BankEntry, Direction, Kind, mask, mask_corrected_data
+from duebook.intake.findings import Findings
+from duebook.intake.nacha_controls import Controls, is_number
+from duebook.intake.nacha_records import records
+
+_DISHONORED = {"R61", "R62", "R67", "R68", "R69", "R70"}
+_CONTESTED = {f"R{number}" for number in range(71, 78)}
+_ASSIGNED = {f"R{n:02d}" for n in (*range(1, 48), *range(50, 54), *range(80, 86), 90)}
+_TRANSACTION_CODE = re.compile(r"[2-5][1-9]").fullmatch
+_FILE_HEADER = re.compile(r"1.{33}094").match
+# Where the account number, the identification number and the name are, by entry class.
+_USUAL = (slice(12, 29), slice(39, 54), slice(54, 76))
+_PLACES = {
+    **dict.fromkeys(("CIE", "MTE"), (slice(12, 29), slice(54, 76), slice(39, 54))),
+    **dict.fromkeys(("CTX", "ENR", "TRX"), (slice(12, 29), slice(39, 54), slice(58, 74))),
+    "POP": (slice(12, 29), slice(39, 48), slice(54, 76)),
+    "IAT": (slice(39, 74), slice(0), slice(0)),
+}
+
+
+class NachaReader:
+    """`file_number` and `file_date` are those of the last entry, since a download may hold several files."""
+
+    def __init__(self, findings: Findings, *, force: bool = False) -> None:
+        self.file_number = 0
+        self.file_date: date | None = None
+        self._findings, self._force = findings, force
+        self._number = 0
+        self._file: Controls | None = None
+        self._batch: Controls | None = None
+        self._batch_header = ""
+        self._entry: BankEntry | None = None
+        # Addenda that follow a refused entry are no fault of their own.
+        self._after_entry = False
+
+    def entries(self, pieces: Iterable[str]) -> Iterator[BankEntry]:
+        for record in records(pieces):
+            self._number += 1
+            if record[0] != "7":
+                yield from self._end_entry()
+            self._read(record)
+        yield from self._end_entry()
+        if not self.file_number:
+            raise DuebookError("the file is not a NACHA file" if self._number else "the file is empty")
+        self._end_file(None)
+
+    def _read(self, record: str) -> None:
+        match record[0]:
+            case "1" if _FILE_HEADER(record) or _day(record[23:29]):
+                self._end_file(None)
+                self._begin_file(_day(record[23:29]))
+            case "5":
+                self._end_batch(None)
+                self._begin_batch(record)
+            case "6":
+                self._begin_entry(record)
+            case "7":
+                self._add_addenda(record)
+            case "8":
+                self._end_batch(record)
+            case "9":
+                if record.strip("9 "):
+                    self._end_file(record)
+            case first if not self.file_number and not first.isdigit():
+                self._warn("comes before the file, and was passed over")
+            case _:
+                self._fault("is not a NACHA record: each is 94 characters and starts with 1, 5, 6, 7, 8 or 9")
+
+    def _begin_file(self, day: date | None) -> Controls:
+        self.file_number += 1
+        self.file_date, self._file = day, Controls()
+        return self._file
+
+    def _open_file(self) -> Controls:
+        if self._file is None:
+            self._warn("has no file header before it")
+        return self._file or self._begin_file(None)
+
+    def _end_file(self, control: str | None) -> None:
+        self._end_batch(None)
+        if control:
+            self._compare("file", self._open_file(), control, nacha_controls.FILE)
+        elif self._file:
+            self._warn("the file has no control record, so it may be cut short: tie its totals to the bank's")
+        self._file = None
+
+    def _begin_batch(self, header: str) -> Controls:
+        self._open_file().batches += 1
+        self._batch, self._batch_header = Controls(), header
+        return self._batch
+
+    def _open_batch(self) -> Controls:
+        if self._batch is None:
+            self._warn("has no batch header before it")
+        return self._batch or self._begin_batch("")
+
+    def _end_batch(self, control: str | None) -> None:
+        if control:
+            self._compare("batch", self._open_batch(), control, nacha_controls.BATCH)
+            if self._batch_header and self._batch_header[1:4] != control[1:4]:
+                self._warn("the batch's header and control have different service class codes")
+        elif self._batch:
+            self._warn("the batch before it has no control record")
+        self._batch = None
+
+    def _begin_entry(self, record: str) -> None:
+        self._after_entry = True
+        controls = self._open_batch(), self._open_file()
+        header, code, amount, trace = self._batch_header, record[1:3], record[29:39], record[79:].strip()
+        if not _TRANSACTION_CODE(code):
+            self._fault("its transaction code is not that of a debit or a credit")
+        elif not is_number(amount):
+            self._fault("its amount, in columns 30 to 39, is not a number")
+        elif len(trace) != 15:
+            self._fault("its trace number does not fill columns 80 to 94: the record is cut short or shifted")
+        else:
+            direction: Direction = "credit" if code[1] < "5" else "debit"
+            for totals in controls:
+                totals.add_entry(record[3:11], direction, int(amount))
+            if header[1:4] == ("225" if direction == "credit" else "220"):
+                self._warn(f"is a {direction} in a batch whose service class code allows none")
+            self._entry = _entry(self._number, record, header, direction)
+
+    def _add_addenda(self, record: str) -> None:
+        if not self._after_entry:
+            self._fault("is an addenda record with no entry before it")
+        entry = self._entry
+        if entry is None:
+            return
+        self._open_batch().records += 1
+        self._open_file().records += 1
+        if record[1:3] not in ("98", "99"):
+            return
+        code, original_trace = record[3:6].upper(), record[6:21]
+        if entry.code:
+            self._fault("is a second return or change for one entry")
+        elif not re.fullmatch(r"\S{3}", code) or not (record[20].strip() or original_trace.isspace()):
+            self._fault("its code or original trace number is cut short")
+        else:
+            entry.code, entry.original_trace_number = code, original_trace.strip() or None
+            entry.kind = "noc" if record[1:3] == "98" else _kind_of_return(code)
+            if entry.kind == "noc":
+                entry.corrected_data = mask_corrected_data(
+                    code, record[35 : 70 if entry.sec == "IAT" else 64]
+                )
+            elif entry.kind == "return" and code not in _ASSIGNED:
+                self._warn(f"return code {code} is not one of NACHA's, and counts as class `other`")
+
+    def _end_entry(self) -> Iterator[BankEntry]:
+        entry, self._entry, self._after_entry = self._entry, None, False
+        if entry:
+            if entry.kind == "forward" and entry.transaction_code[1] in "16":
+                entry.kind = "return"
+                self._warn("is a return with no addenda to give its reason", entry.record)
+            yield entry
+
+    def _compare(self, what: str, totals: Controls, control: str, layout: dict[str, slice]) -> None:
+        if found := "; ".join(totals.disagreements(control, layout)):
+            text = f"record {self._number}: the {what} control disagrees: {found}"
+            self._findings.disagree(text, force=self._force)
+
+    def _warn(self, text: str, number: int | None = None) -> None:
+        self._findings.warnings.add(f"record {number or self._number}: {text}")
+
+    def _fault(self, text: str) -> None:
+        self._findings.faults.add(f"record {self._number}: {text}")
+
+
+def _entry(number: int, record: str, header: str, direction: Direction) -> BankEntry:
+    sec = header[50:53].strip().upper() or None
+    account, identification, name = (record[place].strip() for place in _PLACES.get(sec or "", _USUAL))
+
+    def without_account(text: str) -> str:
+        # A very short number would be found by chance inside others.
+        return text.replace(account, mask(account)) if len(account) > 5 or text == account else text
+
+    return BankEntry(
+        record=number,
+        direction=direction,
+        amount=dollars(int(record[29:39])),
+        trace_number=record[79:],
+        identification_number=without_account(identification),
+        name=without_account(name),
+        bank_account=mask(account),
+        sec=sec,
+        transaction_code=record[1:3],
+        description=without_account(header[53:63].strip()),
+        effective_date=_day(header[69:75]),
+    )
+
+
+def _kind_of_return(code: str) -> Kind:
+    if code in _DISHONORED:
+        return "dishonored_return"
+    return "contested_dishonored_return" if code in _CONTESTED else "return"
+
+
+def _day(text: str) -> date | None:
+    """YYMMDD. Banks fill dates that they do not use with zeros or spaces."""
+    try:
+        return date.fromisoformat(("19" if text >= "80" else "20") + text) if text.isdigit() else None
+    except ValueError:
+        return None
