@@ -79,3 +79,15 @@ def test_a_quarantined_account_is_counted_listed_and_marked(site):
     assert get(worker, "/accounts/A1/payment-methods").headers["Duebook-Quarantined"] == "true"
     site.sql("UPDATE accounts SET snapshot = NULL")
     assert get(worker, "/accounts/A1").json["error"] == "account_quarantined"
+
+
+def test_bank_entries_are_counted_until_they_are_reviewed(site):
+    worker = ready_worker(site)
+    site.sql(
+        "INSERT INTO bank_entries (id, file_name, file_date, entry, reason)"
+        " SELECT id, 'returns.ach', '2026-01-13', '{}', 'no payment matches' FROM unnest('{a,b}'::text[]) id"
+    )
+    scrape_when(worker, bank_entries_open=2)
+    assert "Bank entries 2" in Page(get(worker, "/").text).texts["figures"]
+    site.sql("UPDATE bank_entries SET dismissed_at = now() WHERE id = 'a'")
+    scrape_when(worker, bank_entries_open=1)

@@ -3,6 +3,7 @@
 from datetime import date
 from typing import NamedTuple
 
+from duebook.store import bank_entries
 from duebook.store.database import Pool
 
 
@@ -14,6 +15,7 @@ class Backlog(NamedTuple):
     waiting_oldest_seconds: float
     dead_letters: int
     quarantined_accounts: int
+    bank_entries: int
 
 
 _READ = """
@@ -28,7 +30,11 @@ FROM rulebook,
 
 
 async def read_backlog(pool: Pool) -> Backlog:
-    return Backlog(*(await pool.fetch(_READ))[0])
+    async with pool.acquire() as db, db.transaction(readonly=True):
+        # A plan made while `accounts` was small would scan it all through a bulk load.
+        await db.execute("SET LOCAL enable_seqscan = off")
+        (figures,) = await db.fetch(_READ)
+        return Backlog._make([*figures, await bank_entries.count_waiting(db)])
 
 
 async def first_quarantined(pool: Pool, limit: int) -> dict[str, str]:

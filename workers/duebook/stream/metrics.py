@@ -38,6 +38,7 @@ GAUGES = {
     "duebook_waiting_oldest_seconds": ("How long the oldest of them has waited",),
     "duebook_dead_letters_open": ("Dead letters neither retried nor dismissed",),
     "duebook_quarantined_accounts": ("Accounts in quarantine",),
+    "duebook_bank_entries_open": ("Bank file entries that wait for review",),
     "duebook_day_opened_timestamp_seconds": ("Pacific midnight that began the last day opened, or 0",),
     "duebook_ach_debits": ("ACH debits in the last 60 days",),
     "duebook_ach_returns": ("ACH returns in the last 60 days", "category"),
@@ -52,5 +53,5 @@ def start_at_zero() -> None:
     EVENTS.labels("invalid", "refused")
     for labels in product(EVENT_TYPES, ("applied", "duplicate", "refused")):
         EVENTS.labels(*labels)
-    for task in ("batch", "clock", "relay", "sweep"):
+    for task in ("bank_matching", "batch", "clock", "relay", "sweep"):
         FAILURES.labels(task)
