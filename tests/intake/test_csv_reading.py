@@ -46,6 +46,7 @@ def test_a_clean_file_gives_events_and_totals():
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("cp1252"),
+        CLEAN.replace("é", "e\u0301"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace(",", "|").replace("\n", "\r"),
         "Lockbox report, January\nAccount,Operating\n\n" + CLEAN.replace("\n", ",,\n,,,,\n\n"),
@@ -56,7 +57,7 @@ def test_a_clean_file_gives_events_and_totals():
         'Memo,Payment Method,Amount ($),Acct #,Date Paid,Transaction ID\n"two\nlines",Cheque,"$1,234.50",'
         '="00123",1/5/26,P-é1\n,E-Check,20,\'00456,1/15/26,P2\n',
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_file_as_people_save_it_gives_the_same_events(content):
     assert read(content)["events"] == read(CLEAN)["events"]
@@ -148,6 +149,11 @@ def test_what_is_ambiguous_names_the_row_and_the_flag_that_settles_it(content, f
 )
 def test_a_fault_names_its_cause(content, error):
     assert error in read(content)["errors"][0]
+
+
+def test_a_payment_is_never_silently_taken_for_a_title_or_a_total():
+    assert read("A0,P0,5,2026-01-05,ach\n" + CLEAN)["warnings"][0].startswith("row 1: is above the header")
+    assert fields(row(account="TOTAL-1"), "account_id") == ["TOTAL-1"]
 
 
 def test_a_card_number_in_the_token_column_is_refused_and_not_shown():

@@ -88,8 +88,9 @@ class CsvImport:
             )
 
     def _rows(self, path: Path) -> Iterator[tuple[int, Row]]:
-        lines = split_lines(read_pieces(path, self._options.encoding, self._findings.warnings.add))
-        self._delimiter, rows = find_header(lines, self._columns)
+        warn = self._findings.warnings.add
+        lines = split_lines(read_pieces(path, self._options.encoding, warn))
+        self._delimiter, rows = find_header(lines, self._columns, warn)
         header, places = self._columns.header, self._columns.places
         for number, cells in rows:
             if cells == header:
@@ -106,12 +107,13 @@ class CsvImport:
             }
             filled = [cell for cell in cells if cell]
             dated = any(c.isdigit() for c in row.get("date", "") + row.get("return_date", ""))
-            if _TOTAL(filled[0]) and not (dated and row.get("account_id", filled[0]) != filled[0]):
+            names_account = row.get("account_id", filled[0]) != filled[0] or len(filled) > 3
+            if _TOTAL(filled[0]) and not (dated and names_account):
                 yield number, {"total": row.get("amount") or row.get("return_amount", "")}
             elif len(filled) == 1 and row.keys() & {"amount", "return_amount"} and filled != cells[:1]:
                 yield number, {"total": filled[0]}
             elif len(filled) == 1 and (" " in filled[0] or not filled[0][0].isalnum()) and not dated:
-                self._findings.warnings.add(f"row {number}: is a note, and was passed over")
+                warn(f"row {number}: is a note, and was passed over")
             else:
                 yield number, row
 

@@ -1,7 +1,8 @@
 """A spreadsheet's rows, with its delimiter and header found."""
 
 import csv
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -12,7 +13,9 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
 
 
-def find_header(lines: Iterable[str], columns: Columns) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+def find_header(
+    lines: Iterable[str], columns: Columns, warn: Callable[[str], object]
+) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     """Tells `columns` the header. Returns the delimiter, and the later rows that are not empty, numbered."""
     ended = (line + "\n" for line in lines)
     head = list(islice(ended, _HEADER_WITHIN))
@@ -35,6 +38,9 @@ def find_header(lines: Iterable[str], columns: Columns) -> tuple[str, Iterator[t
         )
     rows = _rows(chain(head[at:], ended), delimiter, at + 1)
     columns.adopt(next(rows)[1])
+    for number, line in enumerate(head[:at], 1):
+        if sum(bool(cell.strip()) for cell in line.split(delimiter)) >= len(columns.places):
+            warn(f"row {number}: is above the header, and was passed over as a title")
     return delimiter, rows
 
 
@@ -59,6 +65,7 @@ def _tidy(cell: str) -> str:
     cell = cell.strip()
     if not cell.isascii():
         cell = cell.replace("\u200b", "").replace("\xa0", " ").replace("\u202f", " ").strip()
+        cell = unicodedata.normalize("NFC", cell)
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     return cell[1:] if cell[:1] == "'" and cell[1:2].isdigit() else cell
