@@ -35,7 +35,7 @@ ROOT = Path(__file__).parent.parent
 TOLD = (topics.NOTIFICATIONS, topics.DELINQUENCY, topics.TRANSFERS)
 # How long any one condition is waited for before the test fails.
 PATIENCE_SECONDS = int(os.environ.get("TEST_PATIENCE", 150))
-_ROUTINE = re.compile("batch applied|record refused|values are assumed|\"info\"")
+_ROUTINE = re.compile('batch applied|record refused|values are assumed|"info"')
 
 
 def run(coroutine):

@@ -20,7 +20,15 @@ def test_a_bad_record_is_refused_with_the_field_at_fault(name):
 
 @pytest.mark.parametrize(
     ("text", "cents"),
-    [(b'"0.10"', 10), (b"0.1", 10), (b"19.99", 1999), (b"1.15", 115), (b"7", 700), (b"1e2", 10000), (b"1.500", 150)],
+    [
+        (b'"0.10"', 10),
+        (b"0.1", 10),
+        (b"19.99", 1999),
+        (b"1.15", 115),
+        (b"7", 700),
+        (b"1e2", 10000),
+        (b"1.500", 150),
+    ],
 )
 def test_an_amount_is_read_exactly(text, cents):
     assert parse(raw("amount", text)).event.amount_cents == cents
@@ -57,7 +65,9 @@ def test_a_repeat_may_be_spelt_differently_but_not_say_something_else():
     assert not same_event(changed(), changed(amount="10.01"))
 
 
-@pytest.mark.parametrize("number", ["4111111111111111", "4111 1111 1111 1111", "3782-822463-10005", 5555555555554444])
+@pytest.mark.parametrize(
+    "number", ["4111111111111111", "4111 1111 1111 1111", "3782-822463-10005", 5555555555554444]
+)
 def test_a_card_number_is_refused_and_masked(number):
     value = changed(method="card", instrument_id=number)
     with pytest.raises(Refused, match="instrument_id: looks like a card number"):

@@ -52,7 +52,9 @@ async def postgres_down_past_the_rebalance_timeout(rig):
     before = len(survivor.logs("batch failed; will try again"))
 
     def outlasted():
-        times = [datetime.fromisoformat(e["time"]) for e in survivor.logs("batch failed; will try again")[before:]]
+        times = [
+            datetime.fromisoformat(e["time"]) for e in survivor.logs("batch failed; will try again")[before:]
+        ]
         return times and (times[-1] - times[0]).total_seconds() > 2 * SETTINGS["rebalance_seconds"]
 
     rig.site.postgres.stop()
@@ -144,7 +146,11 @@ async def keys_hashed_differently(rig):
 async def transactional_publisher(rig):
     """Each committed transaction is followed by an aborted one, so partitions end in gaps."""
     await rig.staff(max(1, len(rig.workers)))
-    producer, records, name = rig.site.producer(**{"transactional.id": rig.site.name}), rig.round.records(), rig.site.settings.topic
+    producer, records, name = (
+        rig.site.producer(**{"transactional.id": rig.site.name}),
+        rig.round.records(),
+        rig.site.settings.topic,
+    )
 
     def send():
         producer.init_transactions()
@@ -156,7 +162,12 @@ async def transactional_publisher(rig):
             producer.begin_transaction()
             for n in range(10):
                 event_id = f"aborted-{rig.round.last_date}-{start}-{n}"
-                payment = {"id": event_id, "type": "payment.received", "account_id": f"A{n}", "method": "cash"}
+                payment = {
+                    "id": event_id,
+                    "type": "payment.received",
+                    "account_id": f"A{n}",
+                    "method": "cash",
+                }
                 payment |= {"payment_id": event_id, "amount": "9.99", "occurred_at": "2026-01-02T10:00:00Z"}
                 producer.produce(name(topics.PAYMENTS), json.dumps(payment), f"A{n}")
             producer.flush()
@@ -177,9 +188,13 @@ async def offsets_reset(rig):
         return ends, await rig.pool.fetch("SELECT * FROM accounts ORDER BY account_id")
 
     before = await everything()
-    starts = [TopicPartition(settings.topic(t), n, 0) for t in topics.INPUTS for n in range(settings.partitions)]
+    starts = [
+        TopicPartition(settings.topic(t), n, 0) for t in topics.INPUTS for n in range(settings.partitions)
+    ]
     admin = rig.site.admin()
-    admin.alter_consumer_group_offsets([ConsumerGroupTopicPartitions(settings.group, starts)])[settings.group].result()
+    admin.alter_consumer_group_offsets([ConsumerGroupTopicPartitions(settings.group, starts)])[
+        settings.group
+    ].result()
     async with offsets(settings) as group:
         assert sum(at.lag for at in (await group.read()).values()) >= len(rig.round.events)
     rig.start(batch_records=1000)

@@ -8,7 +8,7 @@ from duebook.sandbox.processes import LOOPBACK, free_port
 
 
 class CommitCutter:
-    """Cuts every third commit that wrote: by turns before the server sees it, and before its answer is seen."""
+    """Cuts every third commit that wrote: by turns before it arrives, and before its answer does."""
 
     def __init__(self, server_port):
         self.port, self._server_port = free_port(), server_port

@@ -38,7 +38,12 @@ async def trial(site, broker, seed, faults, events_per_round=300):
     letters = {letter["id"]: letter["value"].encode() for letter in site.dead_letters()}
     assert sorted(letters.values()) == sorted(value for each in rounds for value in each.junk)
     debits = sum(output["type"] == "debit.requested" for output in outputs.values())
-    counts = {"faults": len(faults), "accounts": verdict.accounts, "events": len(sent), "outputs": len(outputs)}
+    counts = {
+        "faults": len(faults),
+        "accounts": verdict.accounts,
+        "events": len(sent),
+        "outputs": len(outputs),
+    }
     return Counter(counts, debits=debits, repeated_outputs=repeats)
 
 

@@ -1,7 +1,7 @@
 """The real worker, with a rule that raises on one payment and unbalances the journal on another."""
 
 from duebook.account import ledger
-from duebook.account.registry import after_payment
+from duebook.account.payments import after_payment
 from duebook.settings import load_settings
 from duebook.worker import run_worker
 

@@ -23,19 +23,20 @@ def wait_for_today(site):
 
 @pytest.mark.parametrize("ran_before", [True, False])
 def test_a_three_day_backlog_with_bills_ahead_of_payments_wrongs_no_one(deploy, ran_before):
-    """One fetch holds ten records, and the payments come late in their partitions, so bills run far ahead."""
-    site = deploy(clock="auto", batch_records=10)
+    """The payments lie behind more than a fetch of others, so every bill is applied before any of them."""
+    site = deploy(clock="auto", partitions=1, batch_records=50)
     if ran_before:
         site.settle(ago(4))
     site.send(*(opened(account=name) for name in (*NAMES, "late")))
     site.send(*(bill("B1", ago(3), ago(2), "50.00", account=name) for name in (*NAMES, "late")))
-    site.send(*(payment(f"X{n}", ago(3), "0.01", account=f"other{n}") for n in range(900)))
+    others = (payment("X", ago(3), "0.01", account=f"other{n}", memo="x" * 9000) for n in range(300))
+    site.send_raw(*(("payments", "other", json.dumps(other)) for other in others))
     site.send(*(payment("P1", ago(2), "50.00", account=name) for name in NAMES))
     site.start_worker()
     wait_for_today(site)
     last_bill, first_payment = site.sql(
-        "SELECT max(recorded_at) FILTER (WHERE type = 'bill.issued'), max(recorded_at) FILTER (WHERE ref = 'p:P1')"
-        " FROM events"
+        "SELECT max(recorded_at) FILTER (WHERE type = 'bill.issued'),"
+        " min(recorded_at) FILTER (WHERE ref = 'p:P1') FROM events"
     )[0]
     assert last_bill < first_payment
     told = {(o["account_id"], o["type"]) for o in site.outputs()}

@@ -21,7 +21,8 @@ LOGIN = "org.apache.kafka.common.security.{} required {};"
 
 def refusal(site, command="worker", **settings):
     done = site.command(command, status=1, **settings)
-    (line,) = done.stderr.splitlines()
+    line = done.stderr.rstrip()
+    assert "\n" not in line
     assert "Secret" not in line + done.stdout and site.postgres.password not in line + done.stdout
     return line
 
@@ -88,7 +89,9 @@ def guarded(guarded_kafka, postgres, pems, tmp_path):
 
 @pytest.mark.apache_kafka
 @pytest.mark.parametrize(
-    "how", [("SASL_PLAINTEXT", "SCRAM-SHA-256"), ("SASL_SSL", "PLAIN"), ("SASL_SSL", "SCRAM-SHA-512"), ("SSL",)], ids="-".join
+    "how",
+    [("SASL_PLAINTEXT", "SCRAM-SHA-256"), ("SASL_SSL", "PLAIN"), ("SASL_SSL", "SCRAM-SHA-512"), ("SSL",)],
+    ids="-".join,
 )
 def test_the_worker_logs_in_to_kafka(guarded, how):
     site, login = guarded
@@ -123,18 +126,32 @@ def test_the_worker_reaches_postgresql_over_tls(broker, pems, tmp_path):
         with Deployment(server, broker, tmp_path) as site:
             url = server.url(site.name) + "?sslmode="
             assert_works(site, database_url=f"{url}verify-full&sslrootcert={pems / 'ca'}")
-            assert "TLS to PostgreSQL failed" in refusal(site, database_url=f"{url}verify-full&sslrootcert={pems / 'other-ca'}")
-            assert "sslrootcert" in refusal(site, database_url=f"{url}verify-full&sslrootcert={pems / 'none'}")
+            assert "TLS to PostgreSQL failed" in refusal(
+                site, database_url=f"{url}verify-full&sslrootcert={pems / 'other-ca'}"
+            )
+            assert "sslrootcert" in refusal(
+                site, database_url=f"{url}verify-full&sslrootcert={pems / 'none'}"
+            )
             assert "no encryption" in refusal(site, database_url=f"{url}disable")
 
 
 def test_a_wrong_address_password_or_topic_gets_one_line_with_its_cause_and_fix(site):
     url, password, nowhere = site.postgres.url(site.name), site.postgres.password, free_port()
+    site.sql(f"CREATE DATABASE {site.name}_latin TEMPLATE template0 ENCODING LATIN1")
     cases = [
-        ({"database_url": url.replace(password, quote(WRONG, safe=""))}, "password authentication failed", "DUEBOOK_DATABASE_URL"),
+        ({"database_url": url + "_latin"}, "encoding is LATIN1", "create it as UTF8"),
+        (
+            {"database_url": url.replace(password, quote(WRONG, safe=""))},
+            "password authentication failed",
+            "DUEBOOK_DATABASE_URL",
+        ),
         ({"database_url": url.replace(password, "Secret[1]")}, "is not valid", "percent-encode"),
         ({"database_url": url + "x"}, "does not exist", "DUEBOOK_DATABASE_URL"),
-        ({"database_url": url.replace(f":{site.postgres.port}/", f":{nowhere}/")}, "cannot reach PostgreSQL", "DUEBOOK_DATABASE_URL"),
+        (
+            {"database_url": url.replace(f":{site.postgres.port}/", f":{nowhere}/")},
+            "cannot reach PostgreSQL",
+            "DUEBOOK_DATABASE_URL",
+        ),
         ({"kafka_bootstrap": f"{LOOPBACK}:{nowhere}"}, "cannot reach Kafka", "DUEBOOK_KAFKA_BOOTSTRAP"),
         ({"topic_prefix": "other."}, "no topic other.accounts", "duebook setup"),
         ({"clock": "sundial"}, "DUEBOOK_CLOCK", "'auto' or 'manual'"),

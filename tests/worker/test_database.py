@@ -32,7 +32,8 @@ def test_verify_notices_each_kind_of_damage_and_rebuild_mends_it(kept):
     damage = {
         "row: balance_cents": "UPDATE accounts SET balance_cents = 1",
         "snapshot: cannot be read": "UPDATE accounts SET snapshot = 'x'",
-        "journal: sums to": "INSERT INTO journal (account_id, date, cause, debit, credit, amount_cents, correction)"
+        "journal: sums to": "INSERT INTO journal"
+        " (account_id, date, cause, debit, credit, amount_cents, correction)"
         " VALUES ('A1', '2026-01-10', 'by hand', 'cash', 'receivable:gas', 1, false)",
     }
     for difference, statement in damage.items():
@@ -53,7 +54,8 @@ def test_a_tariff_may_change_for_days_to_come_but_not_for_days_in_the_books(kept
     later = f'{old}, {{ value = "25.00", source = "test", from = 2026-02-01 }}'
     dated = tmp_path / "dated.toml"
     dated.write_text(tariff_with(not_honored_fee="15.00").text.replace(old, later))
-    kept.start_worker(tariff_file=dated)
+    kept.command("setup", tariff_file=dated)
+    kept.start_worker()  # With no file, it keeps the stored one.
     kept.send(returned("P2", "02-02"))
     kept.settle("2026-02-03")
     assert kept.views()["A1"]["open"]["fee"] == "40.00"

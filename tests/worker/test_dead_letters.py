@@ -27,7 +27,11 @@ def test_bad_records_are_kept_with_their_bytes_and_the_rest_of_the_batch_is_appl
     letters = sorted(site.dead_letters(), key=lambda letter: letter["origin"]["offset"])
     for offset, (letter, (value, reason)) in enumerate(zip(letters, bad, strict=True), 1):
         assert letter["reason"].startswith(reason)
-        assert letter["origin"] == {"topic": site.settings.topic("payments"), "partition": 0, "offset": offset}
+        assert letter["origin"] == {
+            "topic": site.settings.topic("payments"),
+            "partition": 0,
+            "offset": offset,
+        }
         assert letter["value_base64"] == (None if value is None else base64.b64encode(value).decode())
     assert site.json("dead-letters", "list")["total"] == len(bad)
 
@@ -87,8 +91,13 @@ def test_a_record_refused_as_future_stays_refused_when_it_is_read_again_later(de
 @pytest.mark.parametrize("topic_limit", [None, 2000])
 def test_a_letter_too_large_for_its_topic_is_stored_whole_and_published_cut(site, topic_limit):
     if topic_limit:
-        entry = ConfigEntry("max.message.bytes", str(topic_limit), incremental_operation=AlterConfigOpType.SET)
-        topic, admin = ConfigResource("topic", site.settings.topic("dead-letters"), incremental_configs=[entry]), site.admin()
+        entry = ConfigEntry(
+            "max.message.bytes", str(topic_limit), incremental_operation=AlterConfigOpType.SET
+        )
+        topic, admin = (
+            ConfigResource("topic", site.settings.topic("dead-letters"), incremental_configs=[entry]),
+            site.admin(),
+        )
         admin.incremental_alter_configs([topic])[topic].result()
         wait_until(lambda: admin.describe_configs([topic])[topic].result()[entry.name].value == entry.value)
     large = random.Random(1).randbytes(950_000).replace(b"4", b"x")

@@ -16,7 +16,11 @@ def test_a_failing_rule_quarantines_only_its_account_until_a_rebuild(deploy):
     site.send(*(payment("P2", "01-11", "5.00", account=name) for name in firsts))
     site.settle("2026-01-12")
 
-    assert {name: view["credit"] for name, view in site.views().items()} == {"A1": "0.00", "A2": "0.00", "A3": "15.00"}
+    assert {name: view["credit"] for name, view in site.views().items()} == {
+        "A1": "0.00",
+        "A2": "0.00",
+        "A3": "15.00",
+    }
     held = {q["account_id"]: q["reason"].partition(":")[0] for q in site.json("waiting")["quarantined"]}
     assert held == {"A1": "ZeroDivisionError", "A2": "BrokenInvariant"}
     assert {entry["account_id"] for entry in worker.logs("account quarantined")} == {"A1", "A2"}
@@ -31,7 +35,13 @@ def test_a_failing_rule_quarantines_only_its_account_until_a_rebuild(deploy):
 def test_the_worker_stops_rather_than_quarantine_most_accounts(deploy):
     site = deploy(partitions=1, divert_minimum=10, divert_share=0.2)
     names = [f"A{n}" for n in range(12)]
-    site.send(*(event for a in names for event in (opened(account=a), payment("raises", "01-10", "1.00", account=a))))
+    site.send(
+        *(
+            event
+            for a in names
+            for event in (opened(account=a), payment("raises", "01-10", "1.00", account=a))
+        )
+    )
     assert site.start_worker(FAULTY).exit_status() == 1
     assert site.value("SELECT count(*) FROM accounts WHERE quarantine IS NOT NULL") == 0
     site.start_worker()

@@ -38,16 +38,27 @@ def test_scenarios_hold_through_kafka_and_postgresql(deploy, subtests):
             wind_back(site)
             assert site.value("SELECT opened_date FROM rulebook") == date(1970, 1, 1)
             for lines, last_day in steps(scenario):
-                site.send_raw(*(
-                    (getattr(EVENT_TYPES.get(line["type"].lower()), "TOPIC", topics.PAYMENTS), "A1", json.dumps(line))
-                    for line in lines)
+                site.send_raw(
+                    *(
+                        (
+                            getattr(EVENT_TYPES.get(line["type"].lower()), "TOPIC", topics.PAYMENTS),
+                            "A1",
+                            json.dumps(line),
+                        )
+                        for line in lines
+                    )
                 )
                 site.settle(last_day)
             new = [r for r in site.records(*topics.OUTPUTS) if (r.topic, r.offset) not in seen]
             seen.update((record.topic, record.offset) for record in new)
-            by_topic = {topic: [json.loads(r.value) for r in new if r.topic.endswith(topic)] for topic in topics.OUTPUTS}
+            by_topic = {
+                topic: [json.loads(r.value) for r in new if r.topic.endswith(topic)]
+                for topic in topics.OUTPUTS
+            }
             view = (by_topic.pop(topics.ACCOUNT_STATUS) or [None])[-1]
             refused = by_topic.pop(topics.DEAD_LETTERS)
             outputs = sorted((o for found in by_topic.values() for o in found), key=lambda o: o["sequence"])
-            assert_as_expected(scenario, view, outputs, site.value("SELECT count(*) FROM waiting"), len(refused))
+            assert_as_expected(
+                scenario, view, outputs, site.value("SELECT count(*) FROM waiting"), len(refused)
+            )
             assert site.verdict().differences == []

@@ -12,3 +12,7 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds // size:,.0f} {unit}"
     return f"{seconds:.1f} s" if 0 < seconds < 10 else f"{seconds:.0f} s"
+
+
+def signed(amount: str) -> str:
+    return "-$" + amount[1:] if amount.startswith("-") else "$" + amount

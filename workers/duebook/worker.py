@@ -15,7 +15,8 @@ from duebook.errors import DuebookError
 from duebook.intake.bank_desk import keep_matching
 from duebook.logs import configure_logs, log
 from duebook.settings import Settings, today
-from duebook.store import database, rulebook
+from duebook.store import database
+from duebook.store.adoption import adopt
 from duebook.store.books import Books
 from duebook.store.database import Pool
 from duebook.store.migrate import migrate
@@ -32,7 +33,8 @@ _STOP_SECONDS = 15
 
 def run_worker(settings: Settings) -> NoReturn:
     """Raises DuebookError if it cannot start. Once started, it ends the process itself."""
-    configure_logs(settings.log_level, settings.redact)
+    # Until it has started, a library's complaints would only bury the one line that names the cause.
+    configure_logs(settings.log_level, settings.redact, libraries=logging.CRITICAL)
     uvloop.run(_run(settings))
     raise AssertionError("unreachable")
 
@@ -44,6 +46,7 @@ async def _run(settings: Settings) -> NoReturn:
     listener = server.listen(settings)
     async with database.connect(settings) as pool:
         await _prepare(pool, settings)
+        configure_logs(settings.log_level, settings.redact)
         app, books = App(settings), Books(pool, settings)
         relay, pulse = Relay(books, settings), Pulse(app.driver.partitions, app.driver.joined)
         agent = Agent(app, books, relay, settings, pulse)
@@ -82,9 +85,9 @@ async def _prepare(pool: Pool, settings: Settings) -> None:
     await kafka.require_topics(settings)
     if versions := await migrate(pool):
         log.info("database migrated", versions=versions)
-    await rulebook.adopt(pool, settings)
+    tariff = (await adopt(pool, settings)).tariff
     for state in STATES:
-        if assumed := settings.tariff().assumed(state, today()):
+        if assumed := tariff.assumed(state, today()):
             log.warning(
                 "tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed
             )

@@ -53,7 +53,7 @@ def sentence(output: Mapping[str, Any]) -> str:
         words["allocations"] = ", then ".join(parts)
     if "allowed" in output:
         words["allowed"] = ", ".join(output["allowed"]).replace("_", " ")
-    return OUTPUT_TYPES[output["type"]].SAYS.format_map(words)
+    return OUTPUT_TYPES[output["type"]].SAYS.format_map(words).replace("$-", "-$")
 
 
 def tell(account_id: str, history: History, rulebook: Rulebook) -> Story:

@@ -8,6 +8,7 @@ import typer
 from duebook.cli import services
 from duebook.cli.output import Json, print_json, say, table, warn
 from duebook.errors import DuebookError
+from duebook.wording import signed
 
 if TYPE_CHECKING:
     from duebook.store.reading import Reading
@@ -30,7 +31,11 @@ def account(account_id: Annotated[str, typer.Argument(metavar="ID")], as_json: J
 
 def standing(view: Mapping[str, Any]) -> str:
     """The view in one line."""
-    parts = [f"balance ${view['balance']}", f"due ${view['amount_due']}", f"past due ${view['past_due']}"]
+    parts = [
+        f"balance {signed(view['balance'])}",
+        f"due ${view['amount_due']}",
+        f"past due ${view['past_due']}",
+    ]
     flags = {"delinquent": "delinquent", "referred": "referred", "autopay": "on autopay", "closed": "closed"}
     parts += [words for name, words in flags.items() if view[name]]
     if view["restricted_until_date"]:

@@ -37,11 +37,12 @@ def rebuild(
 
 
 async def _rebuild(named: list[str], everything: bool, rewrite_history: bool) -> dict[str, Any]:
-    from duebook.store import accounts, rulebook
+    from duebook.store import accounts
+    from duebook.store.adoption import adopt
 
     async with services.books() as books, books.pool.acquire() as db:
         if rewrite_history:
-            await rulebook.adopt(books.pool, services.settings(), rewrite_history=True)
+            await adopt(books.pool, services.settings(), rewrite_history=True)
         if unknown := [account_id for account_id in named if not await accounts.read(db, account_id)]:
             raise DuebookError(f"no event has named account {', '.join(unknown)}")
         rest = [] if everything else sorted(set(named) or await accounts.quarantined(db))

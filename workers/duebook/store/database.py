@@ -72,6 +72,10 @@ async def connect(settings: Settings, *, reports: bool = False) -> AsyncIterator
         raise DuebookError(
             f"TLS to PostgreSQL failed ({error}): {fix}, its sslmode and sslrootcert"
         ) from None
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise DuebookError(
+            f"cannot open a file for PostgreSQL ({error.strerror}): {fix}, its sslrootcert and sslcert"
+        ) from None
     except (ValueError, IndexError, asyncpg.ClientConfigurationError):
         # The library's message may quote part of the password.
         raise DuebookError(

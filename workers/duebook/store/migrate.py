@@ -14,6 +14,10 @@ def migrations() -> dict[int, str]:
 async def migrate(pool: Pool) -> list[int]:
     """Returns the versions applied. Workers that start together take turns, and the later ones find none."""
     async with pool.acquire() as db, db.transaction():
+        if (encoding := await db.fetchval("SHOW server_encoding")) != "UTF8":
+            raise DuebookError(
+                f"the database's encoding is {encoding}, which cannot hold every event: create it as UTF8"
+            )
         await db.execute("SELECT pg_advisory_xact_lock($1)", Lock.MIGRATIONS)
         await db.execute(
             "CREATE TABLE IF NOT EXISTS schema_migrations"

@@ -1,7 +1,8 @@
 """Makes a database and a cluster ready. It opens no day, so history can still be loaded."""
 
 from duebook.settings import Settings
-from duebook.store import database, rulebook
+from duebook.store import database
+from duebook.store.adoption import adopt
 from duebook.store.migrate import migrate
 from duebook.stream import kafka
 
@@ -10,5 +11,5 @@ async def set_up(settings: Settings) -> tuple[list[int], list[str]]:
     """Returns the migrations applied and the topics created."""
     async with database.connect(settings, reports=True) as pool:
         versions = await migrate(pool)
-        await rulebook.adopt(pool, settings)
+        await adopt(pool, settings)
     return versions, await kafka.create_topics(settings)

@@ -8,6 +8,9 @@ CREATE TABLE rulebook (
     orders_date  date NOT NULL DEFAULT '1970-01-01',
     go_live_date date NOT NULL DEFAULT '1970-01-01',
     tariff       text NOT NULL,
+    -- Whether the tariff is a user's file. The shipped one follows the release.
+    own_tariff   boolean NOT NULL,
+    -- What a user's file adds to the shipped rates.
     rates        text NOT NULL
 );
 
@@ -102,7 +105,6 @@ CREATE TABLE outputs (
     recorded_at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (account_id, sequence)
 );
-CREATE INDEX outputs_by_time ON outputs USING brin (recorded_at) WITH (autosummarize = on);
 -- All that the ACH return rates need. Its few distinct keys keep it small.
 CREATE INDEX outputs_tallied ON outputs (date, tally, type) WHERE tally IS NOT NULL;
 

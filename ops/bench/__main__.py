@@ -1,0 +1,64 @@
+"""Starts Apache Kafka and PostgreSQL, takes the measurements, and prints them as one line of JSON."""
+
+import argparse
+import asyncio
+import json
+import time
+
+from duebook.logs import configure_logs
+from duebook.sandbox.postgres import running_postgres
+from duebook.sandbox.processes import stopped_by_signals
+from ops.bench import measures
+from ops.bench.measures import Bench, Figures, note
+from ops.bench.stage import Servers
+from ops.local_kafka import running_kafka, why_unavailable
+
+PARTS = ("throughput", "latency", "hot", "age", "size")
+# Sized as for a small server. fsync, synchronous_commit and full_page_writes stay on.
+POSTGRES = {"shared_buffers": "2GB", "max_wal_size": "8GB", "maintenance_work_mem": "256MB"}
+
+
+async def measure(bench: Bench, parts: list[str]) -> Figures:
+    figures: Figures = {}
+
+    def keep(found: Figures) -> None:
+        figures.update(found)
+        note(json.dumps(found))
+
+    if {"throughput", "latency", "hot"} & set(parts):
+        chosen = await bench.populate("main", 50_000, 5)
+    if {"throughput", "latency"} & set(parts):
+        keep(await measures.throughput(bench, chosen))
+    if "latency" in parts:
+        keep(await measures.latency(bench, chosen, figures["events_per_second"]))
+    if "hot" in parts:
+        keep(await measures.hot_account(bench, chosen))
+    if "age" in parts:
+        keep(await measures.age(bench))
+    if "size" in parts:
+        keep(await measures.size(bench))
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="make bench")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--scale", type=float, default=1, help="a share of the full size, for a quick look")
+    options = parser.parse_args()
+    if reason := why_unavailable():
+        raise SystemExit(f"the benchmark needs Apache Kafka, and {reason}")
+    configure_logs("error", str, libraries=50)
+    began = time.monotonic()
+    with (
+        stopped_by_signals(),
+        running_kafka(properties={"log.message.timestamp.type": "LogAppendTime"}) as kafka,
+        running_postgres(**POSTGRES) as postgres,
+    ):
+        bench = Bench(Servers(kafka, postgres), options.seed, options.runs, options.scale)
+        figures = asyncio.run(measure(bench, options.only))
+    print(json.dumps(figures | {"seconds": round(time.monotonic() - began)}))
+
+
+main()

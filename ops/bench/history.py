@@ -1,0 +1,71 @@
+"""Databases that hold many accounts with a past, to copy for each run."""
+
+import asyncio
+from itertools import zip_longest
+
+import asyncpg
+
+from duebook.contract.parsing import encode_json, parse
+from duebook.settings import Settings
+from duebook.store import database, rulebook
+from duebook.store.adoption import adopt
+from duebook.store.books import Books
+from duebook.store.dead_letters import StoredRecord
+from duebook.store.migrate import migrate
+from ops.bench.workload import TODAY, TOKEN, Pattern
+
+_NO_RECORD = StoredRecord("", 0, 0, None, None, [])
+_TABLES = ("events", "accounts", "journal", "outputs", "facts")
+_NEW = "'~' || to_char(copy, 'FM0000')"
+
+
+async def load(settings: Settings, known: list[Pattern], copies: int) -> None:
+    """Applies the patterns' events through the real store, then copies the rows that result."""
+    async with database.connect(settings, reports=True) as pool:
+        await migrate(pool)
+        await adopt(pool, settings)
+        await rulebook.open_through(pool, TODAY)
+        events = [e for step in zip_longest(*(pattern.events for pattern in known)) for e in step if e]
+        await Books(pool, settings).apply([(parse(encode_json(event)), _NO_RECORD) for event in events])
+        await pool.execute("DELETE FROM outbox")
+        await asyncio.gather(*(_multiply(pool, table, copies) for table in _TABLES))
+
+
+async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
+    async with pool.acquire() as db:
+        columns = await db.fetch(
+            "SELECT column_name, data_type FROM information_schema.columns"
+            " WHERE table_name = $1 AND is_identity = 'NO'",
+            table,
+        )
+        renamed = {
+            "text": f"replace({{}}, '{TOKEN}', {_NEW})",
+            "bytea": f"decode(replace(encode({{}}, 'escape'), '{TOKEN}', {_NEW}), 'escape')",
+        }
+        names = ", ".join(name for name, _ in columns)
+        values = ", ".join(renamed.get(kind, "{}").format(name) for name, kind in columns)
+        # Building the indexes afterwards is several times quicker.
+        keys = await db.fetch(
+            "SELECT conname, pg_get_constraintdef(oid) FROM pg_constraint"
+            " WHERE conrelid = $1::text::regclass AND contype = 'p'",
+            table,
+        )
+        for name, _ in keys:
+            await db.execute(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
+        indexes = await db.fetch("SELECT indexname, indexdef FROM pg_indexes WHERE tablename = $1", table)
+        for name, _ in indexes:
+            await db.execute(f"DROP INDEX {name}")
+        # In order of date, so that an account's rows lie apart as they do when they come over months.
+        # The series mentions the row only to keep that join order.
+        order = "" if table in ("accounts", "facts") else "ORDER BY date"
+        await db.execute(
+            f"INSERT INTO {table} ({names}) SELECT {values}"
+            f" FROM (SELECT * FROM {table} {order} OFFSET 0) t,"
+            " LATERAL generate_series(1, $1 + 0 * length(t.account_id)) copy",
+            copies - 1,
+        )
+        for name, definition in keys:
+            await db.execute(f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}")
+        for _, definition in indexes:
+            await db.execute(definition)
+        await db.execute(f"VACUUM ANALYZE {table}")

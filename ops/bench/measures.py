@@ -1,0 +1,175 @@
+"""The measurements. Each returns its figures by name."""
+
+import asyncio
+import random
+import sys
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import timedelta
+from statistics import median
+
+from duebook.store import database, rulebook
+from duebook.store.verify import verify
+from ops.bench import history, workload
+from ops.bench.stage import Servers, cpu_seconds, staged
+from ops.bench.workload import DUE_SOON, PATTERNS, TODAY, Pattern
+
+Figures = dict[str, object]
+_SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
+
+
+@dataclass
+class Bench:
+    servers: Servers
+    seed: int
+    runs: int
+    # 1 is the full size.
+    scale: float
+
+    def sized(self, count: int) -> int:
+        return max(PATTERNS, int(count * self.scale))
+
+    async def populate(self, name: str, count: int, months: int) -> list[tuple[str, Pattern]]:
+        """Creates a database of about `count` accounts, and returns them shuffled."""
+        known, copies = workload.patterns(self.seed, months), self.sized(count) // PATTERNS
+        await self.servers.sql(f"CREATE DATABASE {name}")
+        await history.load(self.servers.settings(name), known, copies)
+        await self.servers.sql("CHECKPOINT")
+        note(f"{name}: {copies * PATTERNS:,} accounts with {2 * months + 2} events each")
+        return workload.accounts(known, copies, random.Random(self.seed))
+
+
+def note(text: str) -> None:
+    print(f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
+
+
+def percentile(ordered: list[float], share: float) -> int:
+    return round(ordered[min(len(ordered) - 1, int(share * len(ordered)))])
+
+
+async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures:
+    servers, day = bench.servers, workload.busy_day(bench.seed, chosen, 2 * len(chosen))
+    rates, cpu, peaks = defaultdict(list), defaultdict(list), []
+    for run in range(bench.runs):
+        async with staged(servers, await servers.copy("main")) as stage:
+            children = {
+                "worker": stage.child,
+                "postgres": servers.postgres.child,
+                "kafka": servers.kafka.child,
+            }
+            size = await stage.pool.fetchval(_SIZE)
+            before = {name: cpu_seconds(child.process.pid) for name, child in children.items()}
+            rates["duebook"].append(len(day) / await stage.timed(day))
+            for name, child in children.items():
+                cpu[name].append((cpu_seconds(child.process.pid) - before[name]) * 1e6 / len(day))
+            peaks.append(stage.peak_megabytes())
+            size = await stage.pool.fetchval(_SIZE) - size
+        if run == bench.runs - 1:
+            await _must_verify(bench, "run", len(chosen))
+        # One transaction per event would need many minutes for the whole day, so it is timed on a part.
+        for kind, count in (("per_event", min(len(day), 2500)), ("idle", len(day))):
+            name = await servers.copy("main") if kind == "per_event" else "run"
+            async with staged(servers, name, ("-m", "ops.bench.baselines", kind, str(count))) as stage:
+                part = day[:count] if kind == "per_event" else day
+                rates[kind].append(count / await stage.timed(part, is_worker=False))
+        note("events/s: " + ", ".join(f"{name} {found[-1]:,.0f}" for name, found in rates.items()))
+    ours, per_event, idle = (median(rates[name]) for name in ("duebook", "per_event", "idle"))
+    return {
+        "vs_per_event": round(ours / per_event, 1),
+        "vs_idle_faust": round(ours / idle, 2),
+        "events_per_second": round(ours),
+        "per_event_per_second": round(per_event),
+        "idle_faust_per_second": round(idle),
+        "runs_per_second": {name: [round(rate) for rate in found] for name, found in rates.items()},
+        "cpu_microseconds_per_event": {name: round(median(found)) for name, found in cpu.items()},
+        "stored_bytes_per_event": round(size / len(day)),
+        "peak_megabytes": round(max(peaks)),
+    }
+
+
+async def latency(bench: Bench, chosen: list[tuple[str, Pattern]], top_per_second: float) -> Figures:
+    per_second = top_per_second / 3
+    day = workload.busy_day(bench.seed, chosen, min(2 * len(chosen), int(15 * per_second)))
+    async with staged(bench.servers, await bench.servers.copy("main")) as stage:
+        found = await stage.latencies_ms(await stage.pace(day, per_second))
+    return {"latency_p50_ms": percentile(found, 0.5), "latency_p99_ms": percentile(found, 0.99)}
+
+
+async def hot_account(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures:
+    """The worker's processor time, since a long history's rebuild is put off for a while on purpose."""
+    cost = []
+    for count in (bench.sized(10_000), bench.sized(40_000)):
+        async with staged(bench.servers, await bench.servers.copy("main")) as stage:
+            before = cpu_seconds(stage.child.process.pid)
+            await stage.timed(workload.one_hot_account(bench.seed, chosen, count))
+            cost.append((cpu_seconds(stage.child.process.pid) - before) * 1e6 / count)
+    return {
+        "hot_account_cpu_microseconds_per_event": [round(each) for each in cost],
+        "hot_account_cost_at_4x_events": round(cost[1] / cost[0], 2),
+    }
+
+
+async def age(bench: Bench) -> Figures:
+    chosen = {"young": await bench.populate("young", 5000, 5), "old": await bench.populate("old", 5000, 59)}
+    seconds = defaultdict(list)
+    async with staged(bench.servers, "young") as young, staged(bench.servers, "old") as old:
+        for run in range(2 * bench.runs + 1):
+            for name, stage in (("young", young), ("old", old)):
+                backlog = workload.in_order(run, chosen[name], 3 * len(chosen[name]), hour=1 + run)
+                seconds[name].append(await stage.timed(backlog))
+    await bench.servers.sql("DROP DATABASE young WITH (FORCE)", "DROP DATABASE old WITH (FORCE)")
+    return {"cost_at_10x_age": round(median(seconds["old"]) / median(seconds["young"]), 2)}
+
+
+async def size(bench: Bench) -> Figures:
+    """A hundred thousand accounts against a million: throughput, opening a day, and memory."""
+    rate, peak, figures, count = {}, {}, {}, bench.sized(50_000)
+    for name, accounts in (("small", 100_000), ("large", 1_000_000)):
+        chosen = [pair for pair in await bench.populate(name, accounts, 1) if pair[1].number not in DUE_SOON]
+        async with staged(bench.servers, name) as stage:
+            rate[name] = count / await stage.timed(workload.busy_day(bench.seed, chosen, count))
+            peak[name] = stage.peak_megabytes()
+            if name == "large":
+                await stage.timed(workload.busy_day("backlog", chosen[count:], 10 * count))
+                peak[name] = stage.peak_megabytes()
+        figures[f"opening_among_{bench.sized(accounts)}"] = await _openings(
+            bench, name, chosen[-bench.sized(30_000) :]
+        )
+        await bench.servers.sql(f"DROP DATABASE {name} WITH (FORCE)")
+    return figures | {
+        "throughput_at_10x_accounts": round(rate["large"] / rate["small"], 2),
+        "peak_megabytes_by_backlog": {count: round(peak["small"]), 10 * count: round(peak["large"])},
+    }
+
+
+async def _openings(bench: Bench, name: str, payers: list[tuple[str, Pattern]]) -> list[Figures]:
+    found = []
+    async with staged(bench.servers, name) as stage:
+        for days in (1, 2):
+            day, opened = TODAY + timedelta(days), asyncio.Event()
+            due = await stage.pool.fetchval("SELECT count(*) FROM accounts WHERE next_date <= $1", day)
+            payments = workload.in_order(day, payers, len(payers), hour=20 + days)
+            paying = asyncio.create_task(stage.pace(payments, 300, opened))
+            began = time.perf_counter()
+            await rulebook.open_through(stage.pool, day)
+            await stage.swept()
+            seconds = time.perf_counter() - began
+            opened.set()
+            waits = await stage.latencies_ms(await paying)
+            found.append(
+                {
+                    "due": due,
+                    "seconds": round(seconds, 1),
+                    "payment_p99_ms": waits and percentile(waits, 0.99),
+                }
+            )
+    return found
+
+
+async def _must_verify(bench: Bench, name: str, count: int) -> None:
+    async with database.connect(bench.servers.settings(name), reports=True) as pool:
+        verdict = await verify(pool)
+    if verdict.differences or verdict.behind or verdict.accounts < count:
+        raise SystemExit(f"verify failed after the run: {verdict}")
+    note(f"verify passed: {verdict.accounts:,} accounts, {verdict.events:,} events")

@@ -1,0 +1,109 @@
+"""A new user's first hour, on the embedded services."""
+
+import json
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from duebook.sandbox.processes import Child, free_port, is_listening
+from tests.deployment import duebook, wait_until
+from tests.events import autopay, bill, opened, returned
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def family(pid):
+    found = [pid]
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        found += family(int(child))
+    return found
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+@pytest.fixture
+def sandbox(tmp_path):
+    path = tmp_path / "sandbox.env"
+    child = Child(
+        "the sandbox", [sys.executable, "-m", "duebook", "sandbox", "--env-file", path], tmp_path / "log"
+    )
+    try:
+        child.wait_until(path.exists)
+        yield child, path, dict(line.split("=", 1) for line in path.read_text().splitlines())
+    finally:
+        child.stop(signal.SIGTERM)
+
+
+def test_the_demo_tells_each_story_from_the_topics():
+    result = json.loads(duebook("demo", "--json").stdout)
+    told = {(output["account_id"], output["type"]) for output in result["outputs"]}
+    assert told >= {
+        ("OR-1001", "payment.applied"),
+        ("WA-2002", "payment.not_honored"),
+        ("WA-2002", "payment_methods.restricted"),
+        ("WA-3003", "autopay.terminated"),
+        ("OR-4004", "delinquency.cured"),
+        ("WA-5005", "output.retracted"),
+    }
+    assert [view["balance"] for _, view in sorted(result["accounts"].items())] == [
+        "0.00",
+        "155.90",
+        *["0.00"] * 3,
+    ]
+
+
+def test_publish_open_day_account_and_verify_work_in_the_sandbox(sandbox, tmp_path):
+    env = sandbox[2] | {"DUEBOOK_CLOCK": "manual", "DUEBOOK_HTTP_PORT": str(free_port())}
+    worker = Child(
+        "the worker", [sys.executable, "-m", "duebook", "worker"], tmp_path / "w", env=os.environ | env
+    )
+    try:
+        events = [opened(), autopay("01-02"), bill("B1", "01-05", "01-26", "100.00")]
+        duebook("publish", "-", env=env, input=json.dumps(events))
+        duebook("open-day", "2026-01-27", env=env)
+        duebook("publish", "-", env=env, input=json.dumps(returned("autopay:B1", "01-28", "R02")))
+        duebook("open-day", "2026-01-28", env=env)
+    finally:
+        worker.stop(signal.SIGTERM)
+    assert json.loads(duebook("account", "A1", "--json", env=env).stdout)["balance"] == "115.00"
+    (why,) = [
+        line for line in duebook("account", "A1", env=env).stdout.splitlines() if "Autopay ended" in line
+    ]
+    assert "account closed" in why and "Schedule B" in why
+    assert "none differ" in duebook("verify", env=env).stdout
+    assert "no event has named" in duebook("account", "A2", env=env, status=1).stderr
+    assert "tariff values are assumed" in worker.log.read_text()
+
+
+@linux_only
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_the_servers_listen_on_loopback_only_and_end_with_the_sandbox(sandbox, number):
+    child, path, env = sandbox
+    pids = family(child.process.pid)
+    ports = [
+        int(env["DUEBOOK_KAFKA_BOOTSTRAP"].split(":")[1]),
+        int(env["DUEBOOK_DATABASE_URL"].split(":")[3].split("/")[0]),
+    ]
+    tables = [Path(f"/proc/net/{name}") for name in ("tcp", "tcp6")]
+    rows = [row.split() for table in tables if table.exists() for row in table.read_text().splitlines()]
+    bound = {row[1] for row in rows if row[3] == "0A" and int(row[1].split(":")[1], 16) in ports}
+    assert bound == {f"0100007F:{port:04X}" for port in ports}
+    folders = {Path(f"/proc/{pid}/cwd").readlink() for pid in pids[1:3]}
+
+    child.stop(number)
+    wait_until(lambda: not any(map(is_alive, pids)), "the servers to end")
+    assert not any(map(is_listening, ports))
+    if number == signal.SIGINT:
+        assert child.process.returncode == 0
+        assert not any(left.exists() for left in (path, *folders))
+    for folder in folders:
+        shutil.rmtree(folder.parent if folder.name == "data" else folder, ignore_errors=True)

@@ -1,0 +1,74 @@
+"""Writes the fixture of the present schema version: `python -m tests.formats.make_dump`.
+
+Run it once, when a release adds a migration. Earlier fixtures stay as they are.
+"""
+
+import gzip
+import hashlib
+import json
+import random
+import subprocess
+import tempfile
+from pathlib import Path
+
+from duebook.contract.parsing import encode_json, parse
+from duebook.sandbox.broker import running_broker
+from duebook.sandbox.postgres import running_postgres
+from duebook.store import database
+from duebook.store.books import Books
+from duebook.store.dead_letters import StoredRecord
+from duebook.store.migrate import migrations
+from tests.deployment import Deployment, run
+from tests.events import opened, payment
+from tests.faults.planned import plan
+from tests.intake.bank_files import Line, bank_file
+
+FOLDER = Path(__file__).parent
+
+
+def digests():
+    return {str(number): hashlib.sha256(text.encode()).hexdigest() for number, text in migrations().items()}
+
+
+def fill(site):
+    """Every kind of event, a dead letter, a bank entry under review, and a message still in the outbox."""
+    worker = site.start_worker()
+    for each in plan(random.Random(1), 8, 80):
+        site.send_raw(*each.records())
+        site.settle(str(each.last_date))
+    worker.stop()
+    site.command("import", "nacha", "-", input=bank_file(Line(4321)), status=None)
+    views = site.views()
+
+    async def leave_unpublished():
+        events = (opened(account="U1"), payment("P1", "04-01", "12.34", account="U1"))
+        async with database.connect(site.settings) as pool:
+            record = StoredRecord("", 0, 0, None, None, [])
+            await Books(pool, site.settings).apply([(parse(encode_json(event)), record) for event in events])
+
+    run(leave_unpublished())
+    return views
+
+
+def main():
+    stem = FOLDER / f"{max(migrations()):04d}"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_broker(Path(folder)) as (_, address),
+        running_postgres() as postgres,
+        Deployment(
+            postgres, {"DUEBOOK_KAFKA_BOOTSTRAP": address, "DUEBOOK_KAFKA_EMBEDDED": "1"}, Path(folder)
+        ) as site,
+    ):
+        views = fill(site)
+        tables = [name for (name,) in site.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")]
+        rows = {table: site.value(f"SELECT count(*) FROM {table}") for table in sorted(tables)}
+        assert all(rows.values()), rows
+        command = [postgres.binaries / "pg_dump", "--no-owner", "--no-privileges", postgres.url(site.name)]
+        stem.with_suffix(".sql.gz").write_bytes(gzip.compress(subprocess.check_output(command), mtime=0))
+        expected = {"migrations": digests(), "rows": rows, "views": views}
+        stem.with_suffix(".json").write_text(json.dumps(expected, indent=1, sort_keys=True) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""What is written from the code, or about it, keeps up with it."""
+
+import json
+import re
+
+import jsonschema
+import pytest
+import typer
+
+from duebook.cli.main import app
+from duebook.contract import limits
+from duebook.contract.event import EVENT_TYPES
+from duebook.contract.output import OUTPUT_TYPES
+from duebook.settings import Settings
+from ops.schemas import FOLDER, generate
+from tests.deployment import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def test_schemas_are_not_stale():
+    kept = {str(path.relative_to(FOLDER)): path.read_text() for path in FOLDER.rglob("*.json")}
+    made = generate()
+    assert [path for path in sorted(kept | made) if kept.get(path) != made.get(path)] == [], (
+        "run `make schemas`"
+    )
+
+
+def test_each_example_fits_its_schema():
+    schemas = [*FOLDER.glob("inputs/*"), *FOLDER.glob("outputs/*")]
+    assert len(schemas) == len(EVENT_TYPES) + len(OUTPUT_TYPES) + 2
+    for path in schemas:
+        jsonschema.validate(
+            json.loads((FOLDER / "examples" / path.name).read_text()), json.loads(path.read_text())
+        )
+
+
+def test_the_settings_page_lists_exactly_the_settings():
+    listed = re.findall(r"^\| `DUEBOOK_(\w+)`", page("settings.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)
+
+
+def test_every_event_output_limit_and_command_is_in_its_page():
+    assert [name for name in EVENT_TYPES if f"`{name}`" not in page("publishing.md")] == []
+    assert [name for name in OUTPUT_TYPES if f"`{name}`" not in page("consuming.md")] == []
+    figures = [value for name, value in vars(limits).items() if name.isupper() and "YEAR" not in name]
+    assert [
+        n
+        for n in figures
+        if f"| {n // 100 if n == limits.AMOUNT_CENTS else n:,}" not in page("publishing.md")
+    ] == []
+    assert [
+        name for name in typer.main.get_command(app).commands if f"`{name}" not in page("commands.md")
+    ] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    links = re.findall(r"\]\((?!https?:)([^)]+)\)", path.read_text())
+    for target, _, anchor in (link.partition("#") for link in links):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}

@@ -1,0 +1,75 @@
+"""Bounded memory, and what the worker does when it cannot go on."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from duebook.store import database
+from duebook.store.database import Lock
+from duebook.stream import clock
+from tests.deployment import wait_until
+from tests.events import opened, payment
+
+pytestmark = pytest.mark.apache_kafka
+
+
+def peak_megabytes(worker):
+    return (
+        int(Path(f"/proc/{worker.process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1000
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+async def test_memory_stays_flat_under_a_backlog_and_while_the_relay_is_down(deploy):
+    site, names = deploy(batch_records=500, session_seconds=45), [f"A{n}" for n in range(2000)]
+    site.send(*(opened(account=name) for name in names))
+    worker, peaks = site.start_worker(), []
+    async with database.connect(site.settings, reports=True) as pool, pool.acquire() as db, db.transaction():
+        await db.execute("SELECT pg_advisory_xact_lock($1)", Lock.RELAY)
+        for wave, count in enumerate((8000, 80_000)):
+            await clock.wait_for_input(site.settings)
+            worker.process.send_signal(signal.SIGSTOP)
+            events = (
+                payment(f"P{wave}-{n}", "01-10", "1.00", account=names[n % 2000], memo="x" * 900)
+                for n in range(count)
+            )
+            site.send_raw(
+                *(("payments", e["account_id"], json.dumps(e)) for e in events), **{"compression.type": "lz4"}
+            )
+            worker.process.send_signal(signal.SIGCONT)
+            await clock.wait_for_input(site.settings)
+            peaks.append(peak_megabytes(worker))
+        assert site.value("SELECT sum(count) FROM outbox") > 88_000
+    wait_until(lambda: not site.value("SELECT count(*) FROM outbox"), "the outbox to empty")
+    # The second backlog alone is over 80 MB.
+    assert peak_megabytes(worker) - peaks[0] < 40
+
+
+def test_a_worker_that_makes_no_progress_exits_and_another_takes_over(deploy):
+    site = deploy(stall_seconds=3, session_seconds=3)
+    site.send(opened(), payment("P1", "01-10", "1.00"))
+    stuck = (
+        "from duebook.stream import agent; import asyncio; agent.Agent._take = lambda *_: asyncio.Future()"
+    )
+    worker = site.start_worker(("-c", f"{stuck}; from duebook.cli.main import main; main()", "worker"))
+    assert worker.exit_status() == 1
+    assert worker.logs()[-1]["event"].startswith("stalled: ")
+    site.start_worker(stall_seconds=300)
+    site.settle()
+    assert site.views()["A1"]["credit"] == "1.00"
+
+
+def test_an_error_that_cannot_be_retried_ends_the_worker_with_nothing_committed(deploy):
+    site = deploy(session_seconds=3)
+    site.sql("ALTER TABLE journal ADD CONSTRAINT in_the_way CHECK (amount_cents <> 100)")
+    site.send(opened(), payment("P1", "01-10", "1.00"), payment("P2", "01-11", "2.00"))
+    worker = site.start_worker()
+    assert worker.exit_status() == 1
+    assert "in_the_way" in worker.logs("worker failed")[0]["exception"]
+    site.sql("ALTER TABLE journal DROP CONSTRAINT in_the_way")
+    site.start_worker()
+    site.settle()
+    assert site.views()["A1"]["credit"] == "3.00"
