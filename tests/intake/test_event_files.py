@@ -91,6 +91,10 @@ def test_publish_totals_the_file_and_leaves_out_repeats():
     assert document["repeats"] == {"payment.received": {"count": 1, "amount": "40.00"}}
 
 
+def test_an_empty_file_gives_a_warning():
+    assert dry_run("publish", "\n")["warnings"] == ["the file is empty"]
+
+
 def test_publish_makes_the_workers_checks():
     more = [
         EVENTS[2] | {"amount": "41.00"},

@@ -8,6 +8,7 @@ import typer
 
 from duebook.cli import services
 from duebook.cli.output import Json, count, day_option, print_json, say, table, warn
+from duebook.cli.whole_file import Encoding
 
 if TYPE_CHECKING:
     from duebook.account.replay import Replay
@@ -20,12 +21,13 @@ def replay(
     ] = None,
     tariff: Annotated[Path | None, typer.Option(help="A tariff file, in place of the usual one.")] = None,
     rates: Annotated[Path | None, typer.Option(help="A rates file, in place of the usual one.")] = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
     """Run events through the rules in memory, with no services. Exits 1 if a line was rejected."""
     last_date = day_option(today, "--today") if today else None
     books = new_replay(tariff, rates)
-    rejected = feed(books, file)
+    rejected = feed(books, file, encoding)
     if last_date:
         books.open_through(last_date)
     books.settle()
@@ -56,12 +58,12 @@ def new_replay(tariff: Path | None, rates: Path | None) -> "Replay":
     )
 
 
-def feed(books: "Replay", file: Path) -> list[dict[str, Any]]:
+def feed(books: "Replay", file: Path, encoding: str | None = None) -> list[dict[str, Any]]:
     from duebook.contract.parsing import Refused, parse
     from duebook.intake.event_file import read_events
 
     rejected = []
-    for line, raw in read_events(file):
+    for line, raw in read_events(file, encoding, warn):
         try:
             if day := _day_opened(raw):
                 books.open_through(day)

@@ -30,6 +30,8 @@ def read_events(
         first_line += piece.count("\n", 0, len(piece) - len(head))
         if head:
             break
+    else:
+        warn("the file is empty")
     pieces = chain([head], pieces)
     if _SPREAD.match(head) and not _BAD_FIRST_LINE.match(head):
         texts = _Scanner(pieces, first_line).values()
