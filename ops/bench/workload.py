@@ -73,7 +73,7 @@ def noon(days_ago: int) -> datetime:
 
 def patterns(seed: int, months: int) -> list[Pattern]:
     """Each has `months` paid bills, and one more that is not yet due."""
-    maker, found = Maker(seed), []
+    maker, found = Maker(f"{seed} past"), []
     for number in range(PATTERNS):
         account_id, last = f"{maker.rng.getrandbits(32):08x}{TOKEN}", maker.rng.randint(3, 15)
         profile = {"state": maker.rng.choice(["OR", "OR", "WA"]), "customer_class": "residential"}
@@ -124,7 +124,7 @@ def busy_day(seed: object, chosen: list[tuple[str, Pattern]], count: int) -> lis
 
 def in_order(seed: object, chosen: list[tuple[str, Pattern]], count: int, hour: int = 6) -> list[Record]:
     """Small payments only. They share a topic, so each account's arrive in order."""
-    maker = Maker(seed)
+    maker = Maker(f"{seed} in order")
     moments = enumerate(_moments(count, hour))
     return records([maker.payment(chosen[n % len(chosen)][0], at, "1.00") for n, at in moments])
 

@@ -58,14 +58,15 @@ async def until_committed(original, agent, *rest):
 
 
 @wrap(Agent, "_take")
-async def take(original, agent, fetch):
+async def take(original, agent, fetch, earlier):
     """The mutant: it acks first, as a stock Faust agent in effect does."""
     if POINT == "after_early_ack" and fetch.records:
+        await earlier
         agent._app.driver.applied(fetch)
         while not await agent._app.driver.commit_applied():
             await asyncio.sleep(0.05)
         reach("after_early_ack")
-    await original(agent, fetch)
+    await original(agent, fetch, earlier)
 
 
 @wrap(Relay, "_publish")

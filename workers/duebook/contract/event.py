@@ -22,7 +22,12 @@ class Rank(IntEnum):
     OTHER = 4
 
 
-class Part(BaseModel):
+class _PlainModel(type(BaseModel)):  # type: ignore[misc]
+    # pydantic's models are abstract base classes, for which isinstance is several times slower.
+    __instancecheck__ = type.__instancecheck__
+
+
+class Part(BaseModel, metaclass=_PlainModel):
     model_config = ConfigDict(extra="ignore", defer_build=True)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 from duebook.contract import limits
 
@@ -28,6 +29,7 @@ def to_cents(value: object) -> int:
     return int(number.quantize(_CENT) * 100)
 
 
+@lru_cache(maxsize=4096)
 def dollars(cents: int) -> str:
     if cents < 0:
         return "-" + dollars(-cents)

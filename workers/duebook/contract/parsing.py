@@ -117,7 +117,7 @@ def _entry(fields: dict[str, Any], body: bytes) -> Entry:
     if model is None:
         raise Refused(f"type: {name[:80]!r} is not a known event type")
     try:
-        event = model.model_validate(fields)
+        event = model.__pydantic_validator__.validate_python(fields)
     except ValidationError as error:
         raise Refused(explain(error)) from None
     if event.account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):

@@ -19,6 +19,7 @@ from duebook.store.accounts import Row
 from duebook.store.database import Connection
 from duebook.store.history import Stored
 from duebook.store.outbox import Outgoing
+from duebook.store.turns import in_turn
 from duebook.tariff.calendar import DAY
 
 # A long history waits this long per event before its next rebuild. That is several times what the
@@ -48,33 +49,33 @@ class Pass:
     async def run(self, new: Mapping[str, list[Entry]], known_refs: Mapping[str, Container[str]]) -> None:
         """Bring every locked account up to date. `new` holds the events just stored for it, if any."""
         to_rebuild = []
-        for account_id, row in self.rows.items():
-            entries = new.get(account_id) or []
+
+        def take_up(row: Row) -> None:
+            entries = new.get(row.account_id) or []
             row.events += len(entries)
-            self._changed[account_id] = row
-            if row.quarantine is not None or self._advance(row, entries, known_refs.get(account_id, ())):
-                continue
-            if entries and row.events > engine.LONG_HISTORY and not self._has_day_to_open(row):
+            self._changed[row.account_id] = row
+            if row.quarantine is not None or self._advance(row, entries, known_refs.get(row.account_id, ())):
+                return
+            if entries and len(entries) == row.events and not row.version:
+                self._rebuild(row, Stored(), entries)
+            elif entries and row.events > engine.LONG_HISTORY and not self._has_day_to_open(row):
                 row.rebuild_at = row.rebuild_at or datetime.now(UTC) + row.events * PAUSE_PER_EVENT
                 row.next_date = self.rulebook.opened_date + DAY
             else:
                 to_rebuild.append(row)
+
+        await in_turn(take_up, self.rows.values())
         await self.rebuild(to_rebuild, new)
 
     async def rebuild(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
         group: list[Row] = []
         events = 0
         for row in rows:
-            entries = new.get(row.account_id)
-            if entries and len(entries) == row.events and not row.version:
-                self._rebuild(row, Stored(), entries)
-                continue
             group.append(row)
             events += row.events
-            if events >= _EVENTS_AT_ONCE:
+            if events >= _EVENTS_AT_ONCE or row is rows[-1]:
                 await self._rebuild_group(group, new)
                 group, events = [], 0
-        await self._rebuild_group(group, new)
         await self._hand_over_moved_payments()
 
     async def write(self) -> None:
@@ -111,8 +112,7 @@ class Pass:
     async def _rebuild_group(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
         stored = await history.read(self.db, [row.account_id for row in rows])
         self.rebuilds += len(rows)
-        for row in rows:
-            self._rebuild(row, stored.pop(row.account_id), new.get(row.account_id, []))
+        await in_turn(lambda r: self._rebuild(r, stored.pop(r.account_id), new.get(r.account_id, [])), rows)
 
     def _rebuild(self, row: Row, stored: Stored, entries: list[Entry]) -> None:
         """`stored` includes `entries`, unless it is empty because the account is new."""

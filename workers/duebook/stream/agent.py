@@ -1,4 +1,7 @@
-"""The Faust agent: each fetch is one transaction, tried until it commits and only then acknowledged.
+"""The Faust agent: a fetch is tried until all of it commits, and is acknowledged only then, in order.
+
+A fetch is dealt by account into lanes, and each lane's share is one batch: one transaction. Lanes never
+want the same account, so one runs the rules while another waits for PostgreSQL.
 
 No exception may leave the agent, since Faust would start it again after the failed fetch. It is handed
 to the worker instead, which exits without committing.
@@ -19,66 +22,88 @@ from duebook.store import database, dead_letters
 from duebook.store.books import Arrival, Books, Outcome
 from duebook.store.dead_letters import Letter
 from duebook.store.future_stamps import screen
+from duebook.store.turns import in_turn
 from duebook.stream.driver import App, Fetch, PassThrough
 from duebook.stream.pulse import Pulse
 from duebook.stream.relay import Relay
 from duebook.stream.reporting import report, report_batch, report_failure
 
+LANES = 2
+
 
 class Agent:
     def __init__(self, app: App, books: Books, relay: Relay, settings: Settings, pulse: Pulse) -> None:
         self._app, self._books, self._relay, self._settings, self._pulse = app, books, relay, settings, pulse
-        self._turn = asyncio.Lock()
+        self._intake = asyncio.Lock()
+        self._lanes = [asyncio.Lock() for _ in range(LANES)]
+        self._retries: dict[int, str] = {}
+        # Ends once the latest fetch, and so every earlier one, is acknowledged.
+        self._latest = asyncio.create_task(asyncio.sleep(0))
         inputs = app.topic(*map(settings.topic, topics.INPUTS), schema=PassThrough())
         app.agent(inputs, name="keep_books")(self._keep_books)
 
     async def finish(self) -> None:
-        """Wait for the batch in hand, and start no other."""
-        await self._turn.acquire()
+        """Wait for the fetches in hand, and start no other."""
+        await self._intake.acquire()
+        await self._latest
 
     async def _keep_books(self, stream: Any) -> None:
         async for fetch in stream.noack():
-            try:
-                async with self._turn:
-                    await self._take(fetch)
-            except Exception as error:
-                self._app.fail(error)
-                await asyncio.Future()
+            async with self._intake:
+                self._app.driver.taken()
+                earlier, self._latest = self._latest, asyncio.create_task(self._guarded(fetch, self._latest))
+                # At most two fetches are in hand.
+                await earlier
 
-    async def _take(self, fetch: Fetch) -> None:
-        self._app.driver.taken()
-        if fetch.records:
-            self._pulse.batch_since = began = time.monotonic()
-            outcome = await self._until_committed(fetch.records)
-            self._pulse.batch_since = None
+    async def _guarded(self, fetch: Fetch, earlier: asyncio.Task[None]) -> None:
+        try:
+            await self._take(fetch, earlier)
+        except Exception as error:
+            self._app.fail(error)
+            await asyncio.Future()
+
+    async def _take(self, fetch: Fetch, earlier: asyncio.Task[None]) -> None:
+        # Faust may hold on to the message for a while.
+        records, fetch.records = fetch.records, []
+        arrivals, refused = await read_records(records)
+        shares: list[list[Arrival]] = [[] for _ in self._lanes]
+        for arrival in arrivals:
+            shares[hash(arrival[0].event.account_id) % LANES].append(arrival)
+        await asyncio.gather(*(self._apply(n, share, refused[n::LANES]) for n, share in enumerate(shares)))
+        await earlier
+        self._app.driver.applied(fetch)
+
+    async def _apply(self, lane: int, arrivals: list[Arrival], refused: list[Letter]) -> None:
+        if arrivals or refused:
+            async with self._lanes[lane]:
+                began = time.monotonic()
+                outcome = await self._until_committed(lane, arrivals, refused)
             self._relay.nudge()
             report(outcome)
             report_batch(outcome, time.monotonic() - began)
-        self._app.driver.applied(fetch)
-        # Faust may hold on to the message for a while.
-        fetch.records = []
 
-    async def _until_committed(self, records: Sequence[ConsumerRecord]) -> Outcome:
-        arrivals, refused = read_records(records)
+    async def _until_committed(self, lane: int, arrivals: list[Arrival], refused: list[Letter]) -> Outcome:
         pause = 0.02
         while True:
             try:
                 timely, future = await screen(self._books.pool, arrivals, self._settings)
                 outcome = await self._books.apply(timely, refused + future)
             except database.TRANSIENT as error:
-                self._pulse.retrying = type(error).__name__
+                self._pulse.retrying = self._retries[lane] = type(error).__name__
                 report_failure("batch", error)
                 await asyncio.sleep(pause)
                 pause = min(2, pause * 2)
             else:
-                self._pulse.retrying = None
+                self._retries.pop(lane, None)
+                self._pulse.retrying = next(iter(self._retries.values()), None)
                 return outcome
 
 
-def read_records(records: Sequence[ConsumerRecord]) -> tuple[list[Arrival], list[Letter]]:
+async def read_records(records: Sequence[ConsumerRecord]) -> tuple[list[Arrival], list[Letter]]:
     arrivals: list[Arrival] = []
     refused = []
-    for record in records:
+
+    def read(record: ConsumerRecord) -> None:
         try:
             arrivals.append((parse(record.value, record.headers), record))
         except Refused as refusal:
@@ -88,4 +113,6 @@ def read_records(records: Sequence[ConsumerRecord]) -> tuple[list[Arrival], list
             log.error("record could not be read", topic=record.topic, offset=record.offset, exc_info=error)
             reason = Refused(f"value: could not be read ({type(error).__name__})")
             refused.append(dead_letters.letter_for(record, reason))
+
+    await in_turn(read, records)
     return arrivals, refused

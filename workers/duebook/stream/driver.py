@@ -155,7 +155,7 @@ class Consumer(stock.Consumer):
         self._read_offset = _Unread()  # type: ignore[assignment]
         self._room = asyncio.Event()
         self._room.set()
-        self._busy = False
+        self._in_hand = 0
         self._missed = False
         self._last = (0, 0)
         self._uncommitted: dict[TopicPartition, int] = {}
@@ -172,7 +172,7 @@ class Consumer(stock.Consumer):
         try:
             await asyncio.wait_for(self._room.wait(), timeout)
         except TimeoutError:
-            if self._busy:
+            if self._in_hand:
                 return {}
             # The agent is idle, and the last fetch never reached it.
             self._missed = True
@@ -198,12 +198,12 @@ class Consumer(stock.Consumer):
 
     def taken(self) -> None:
         """The agent has a fetch in hand, so the next may be read."""
-        self._busy = True
+        self._in_hand += 1
         self._room.set()
 
     def applied(self, fetch: Fetch) -> None:
         """The fetch's records are committed in the database, so its offsets may be committed too."""
-        self._busy = False
+        self._in_hand -= 1
         epoch, number = self._last
         if fetch.epoch != epoch:
             self._uncommitted, number = {}, 0

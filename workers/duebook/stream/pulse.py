@@ -14,9 +14,7 @@ class Pulse:
     partitions: Callable[[], set[TopicPartition]] = set
     # Whether it has joined its group. It may have joined and hold no partition.
     joined: Callable[[], bool] = bool
-    # The time.monotonic() at which the batch in hand was taken.
-    batch_since: float | None = None
-    # Why that batch is being tried again.
+    # Why a batch is being tried again.
     retrying: str | None = None
     # Set by the watchdog, some time before it ends the worker.
     stalled: str | None = None
