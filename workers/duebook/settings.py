@@ -28,7 +28,7 @@ class Settings(BaseSettings):
     kafka_ca_file: Path | None = None
     kafka_cert_file: Path | None = None
     kafka_key_file: Path | None = None
-    kafka_compression: Literal["lz4", "zstd", "gzip", "none"] = "lz4"
+    kafka_compression: Literal["lz4", "zstd", "gzip", "none"] = "zstd"
     kafka_embedded: bool = False
     topic_prefix: str = Field("duebook.", pattern=r"^[A-Za-z0-9._-]*$")
     group: str = "duebook"

@@ -27,6 +27,7 @@ from faust.transport.drivers import aiokafka as stock
 from duebook.logs import log
 from duebook.settings import Settings
 from duebook.stream import kafka
+from duebook.stream.merging import oldest_first
 
 
 @dataclass
@@ -66,7 +67,6 @@ class _Thread(stock.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="earliest",
-            max_poll_records=settings.batch_records,
             max_partition_fetch_bytes=512 * 1024,
             fetch_max_bytes=16 << 20,
             # A partition whose records were just taken is asked again only when the request in flight ends.
@@ -83,7 +83,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
     async def fetch(self) -> Fetch | None:
         consumer = self._ensure_consumer()
         try:
-            found = await consumer.getmany(timeout_ms=100)
+            records = await oldest_first(consumer, list(consumer._fetcher._records), self.app.duebook_settings.batch_records)
         except ConsumerStoppedError:
             await asyncio.sleep(0.1)  # It has left the group, and the process is about to end.
             return None
@@ -95,13 +95,11 @@ class _Thread(stock.AIOKafkaConsumerThread):
         )
         positions = {p: state.position for p, state in states.items() if state.has_valid_position}
         moved = {p: offset for p, offset in positions.items() if offset != self._positions.get(p)}
-        if not (found or moved):
+        if not (records or moved):
             return None
         self._positions = positions
         self._number += 1
-        return Fetch(
-            self.epoch, self._number, [record for records in found.values() for record in records], moved
-        )
+        return Fetch(self.epoch, self._number, records, moved)
 
     async def seek_to_committed(self) -> Mapping[Any, int]:
         await self.call_thread(self._rewind)

@@ -1,0 +1,34 @@
+"""Takes records from all partitions roughly in the order they were published.
+
+aiokafka would empty one partition's buffer before the next. In a backlog, bills would then run far ahead of
+payments, and each payment would be a late event that rebuilds its account. The result would be the same, but slower.
+"""
+
+from collections.abc import Iterable
+from heapq import heappop, heappush
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+_STEP = 32
+
+
+async def oldest_first(
+    consumer: AIOKafkaConsumer, buffered: Iterable[TopicPartition], limit: int
+) -> list[ConsumerRecord]:
+    """Each buffered partition gives at least one record, so none is starved. With none, waits a moment."""
+    records: list[ConsumerRecord] = []
+    reached: list[tuple[int, TopicPartition]] = []
+
+    async def take(*only: TopicPartition, count: int, timeout_ms: int = 0) -> None:
+        for partition, found in (await consumer.getmany(*only, timeout_ms=timeout_ms, max_records=count)).items():
+            records.extend(found)
+            heappush(reached, (found[-1].timestamp or 0, partition))
+
+    for partition in buffered:
+        await take(partition, count=1)
+    if not records:
+        await take(count=limit, timeout_ms=100)
+        return records
+    while reached and len(records) < limit:
+        await take(heappop(reached)[1], count=min(_STEP, limit - len(records)))
+    return records
