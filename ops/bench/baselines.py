@@ -1,5 +1,6 @@
-"""Stock Faust agents to compare with: `python -m ops.bench.baselines idle|per_event COUNT`.
+"""Stock Faust agents to compare with: `python -m ops.bench.baselines idle|idle_tuned|per_event COUNT`.
 
+`idle` has Faust's defaults. The other two run on uvloop and leave values as bytes, which is faster.
 Each prints `ready` at its first record, and `done` once it has dealt with COUNT more.
 """
 
@@ -28,8 +29,8 @@ async def main(kind: str, count: int) -> None:
         web_enabled=False,
         topic_allow_declare=False,
         topic_disable_leader=True,
-        key_serializer="raw",
-        value_serializer="raw",
+        # Left at its default, it decodes each value as JSON. The rules need the bytes.
+        **({} if kind == "idle" else {"value_serializer": "raw"}),
     )
 
     async def idle(stream):
@@ -53,10 +54,10 @@ async def main(kind: str, count: int) -> None:
                 seen += 1
             relaying.cancel()
 
-    app.agent(app.topic(*map(settings.topic, topics.INPUTS)))({"idle": idle, "per_event": per_event}[kind])
+    app.agent(app.topic(*map(settings.topic, topics.INPUTS)))(per_event if kind == "per_event" else idle)
     await app.start()
     await asyncio.Future()
 
 
 if __name__ == "__main__":
-    uvloop.run(main(sys.argv[1], int(sys.argv[2])))
+    (asyncio.run if sys.argv[1] == "idle" else uvloop.run)(main(sys.argv[1], int(sys.argv[2])))

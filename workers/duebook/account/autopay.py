@@ -63,7 +63,9 @@ def await_due_date(fold: Fold, draft: Draft) -> None:
     bills = account.autopay_bills
     if not fold.memory.has_payment(AUTOPAY_PREFIX + draft.bill_id):
         bills.append(Upcoming(draft.bill_id, draft.due_date))
-    account.autopay_bills = [b for b in bills if b.due_date > fold.day or _is_debited(fold, b)]
+    # Dropping lapsed ones only keeps the list short, so it can wait until the first has lapsed.
+    if bills and bills[0].due_date <= fold.day:
+        account.autopay_bills = [b for b in bills if b.due_date > fold.day or _is_debited(fold, b)]
 
 
 @after_cancel.add()

@@ -188,7 +188,8 @@ class Fold:
         account, opened_date = self.account, self.rulebook.opened_date
         for entry in entries:
             today = min(entry.day, opened_date)
-            self._open_through(today)
+            if account.next_date and account.next_date <= today:
+                self._open_through(today)
             account.today, account.position = today, entry.position
             account.ahead = entry.day > opened_date
             self._apply(entry, entry.day)
@@ -233,6 +234,7 @@ class Fold:
     def _record(self, after: Book, contra: Legs) -> None:
         if after.held_cents < 0 or after.credit_cents < 0 or (after.credit_cents and after.asked):
             raise BrokenInvariant(f"{self.cause} left credit below zero, or unspent beside open charges")
-        journal.add(journal.add(contra, ledger.balances(after)), ledger.balances(self.account.book), -1)
+        ledger.add_balances(contra, after, 1)
+        ledger.add_balances(contra, self.account.book, -1)
         self.postings += journal.postings(self.day, self.cause, contra)
         self.account.book = after

@@ -1,8 +1,10 @@
 """Double entry: every movement's legs sum to zero, and a rebuild is put right with new entries."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from duebook.account.ledger import CREDIT, RECEIVABLE, Legs
 
@@ -11,7 +13,7 @@ class BrokenInvariant(Exception):
     """The rules reached a state that must never be stored."""
 
 
-class Posting(NamedTuple):
+class Posting(Struct, frozen=True, gc=False):
     date: date
     cause: str
     debit: str
@@ -30,29 +32,35 @@ def postings(day: date, cause: str, legs: Legs, *, correction: bool = False) -> 
     """Pair debits with credits."""
     if sum(legs.values()):
         raise BrokenInvariant(f"{cause} on {day} does not balance: {legs}")
-    credits = [(name, -cents) for name, cents in legs.items() if cents < 0]
+    debits, credits = [], []
+    for name, cents in legs.items():
+        if cents > 0:
+            debits.append((name, cents))
+        elif cents:
+            credits.append((name, -cents))
     found = []
-    for debit, cents in legs.items():
+    for debit, cents in debits:
         while cents > 0:
             credit, available = credits.pop()
             if available > cents:
                 credits.append((credit, available - cents))
-            found.append(Posting(day, cause, debit, credit, min(cents, available), correction))
+                available = cents
+            found.append(Posting(day, cause, debit, credit, available, correction))
             cents -= available
     return found
 
 
-def corrections(stored: Iterable[Posting], implied: Iterable[Posting]) -> list[Posting]:
+def corrections(stored: Sequence[Posting], implied: Iterable[Posting]) -> list[Posting]:
     """The entries that turn the stored journal into the implied one."""
+    surplus = Counter(implied)
+    surplus.subtract(stored)
     differences: dict[tuple[date, str], Legs] = {}
-    known = set()
-    for sign, entries in ((1, implied), (-1, stored)):
-        for day, cause, debit, credit, cents, _ in entries:
-            legs = differences.setdefault((day, cause), {})
-            legs[debit] = legs.get(debit, 0) + sign * cents
-            legs[credit] = legs.get(credit, 0) - sign * cents
-            if sign < 0:
-                known.add((day, cause))
+    for entry, times in surplus.items():
+        if times:
+            legs = differences.setdefault((entry.date, entry.cause), {})
+            legs[entry.debit] = legs.get(entry.debit, 0) + times * entry.cents
+            legs[entry.credit] = legs.get(entry.credit, 0) - times * entry.cents
+    known = {(entry.date, entry.cause) for entry in stored}
     return [
         posting
         for (day, cause), legs in differences.items()

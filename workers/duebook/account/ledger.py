@@ -175,12 +175,18 @@ def real_charges(book: Book) -> tuple[tuple[Charge, ...], tuple[Charge, ...], in
 
 
 def balances(book: Book) -> Legs:
+    legs: Legs = {}
+    add_balances(legs, book, 1)
+    return legs
+
+
+def add_balances(legs: Legs, book: Book, sign: int) -> None:
     asked, deferred, credit = real_charges(book)
-    legs = {CREDIT: -credit} if credit else {}
+    if credit:
+        legs[CREDIT] = legs.get(CREDIT, 0) - sign * credit
     for charge in asked + deferred:
         name = RECEIVABLE[charge.kind]
-        legs[name] = legs.get(name, 0) + charge.open_cents
-    return legs
+        legs[name] = legs.get(name, 0) + sign * charge.open_cents
 
 
 def balance_cents(book: Book) -> int:

@@ -80,4 +80,4 @@ def _adopt(account_id: str, fact: MovedIn, body: str) -> Entry:
     entry = reread(body.encode())
     changes = {"account_id": account_id, "payment_id": f"{fact.from_account_id}/{fact.payment_id}"}
     event = entry.event.model_copy(update=changes)
-    return replace(entry, event=event, ref=event.ref())
+    return replace(entry, event=event, ref=event.ref(), account_id=account_id)

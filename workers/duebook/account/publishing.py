@@ -3,7 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from duebook.account.fold import Implied
 from duebook.account.journal import BrokenInvariant
@@ -18,7 +21,7 @@ from duebook.contract import delinquency, notifications, transfers, usage  # iso
 OUTPUT_MODULES = (notifications, delinquency, transfers, usage)
 
 
-class Sent(NamedTuple):
+class Sent(Struct, frozen=True, gc=False):
     """What is kept of an output in order to retract it. A retraction has the key of what it retracts."""
 
     key: str
@@ -28,7 +31,7 @@ class Sent(NamedTuple):
     tally: str | None
 
 
-class Message(NamedTuple):
+class Message(Struct, gc=False):
     topic: str
     sent: Sent
     body: dict[str, Any]
@@ -81,7 +84,7 @@ def messages(
                 raise BrokenInvariant(f"money already ordered is no longer implied: {key}")
             fields = {"output_id": output_id(key), "output_type": record.type}
             send(
-                topic, record._replace(type=OutputRetracted.TYPE), digest("retract " + output_id(key)), fields
+                topic, replace(record, type=OutputRetracted.TYPE), digest("retract " + output_id(key)), fields
             )
     for output in implied:
         if output.key not in standing:

@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
@@ -33,9 +34,14 @@ def _unsigned_cents(value: object) -> int:
 
 
 def to_day(value: object) -> date:
-    if not isinstance(value, str) or not _DAY(value):
+    return _read_day(value if isinstance(value, str) and len(value) == 10 else "")
+
+
+@lru_cache(maxsize=4096)
+def _read_day(text: str) -> date:
+    if not _DAY(text):
         raise ValueError("must be a day written YYYY-MM-DD")
-    day = date.fromisoformat(value)
+    day = date.fromisoformat(text)
     if not limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR:
         raise ValueError(_YEARS)
     return day

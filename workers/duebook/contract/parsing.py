@@ -39,6 +39,8 @@ class Entry(msgspec.Struct, gc=False):
     day: date
     ref: str | None
     body: bytes
+    # The event's own, which is slower to reach.
+    account_id: str
 
     @property
     def identity(self) -> tuple[str, str]:
@@ -120,11 +122,12 @@ def _entry(fields: dict[str, Any], body: bytes) -> Entry:
         event = model.__pydantic_validator__.validate_python(fields)
     except ValidationError as error:
         raise Refused(explain(error)) from None
-    if event.account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):
+    account_id = event.account_id
+    if account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):
         raise Refused('account_id: "*" is kept for holds on a whole state')
     at = event.occurred_at
     position = ((at - _EPOCH) // _MICROSECOND, int(model.RANK), event.source or "", event.id)
-    return Entry(event, position, at.astimezone(ZONE).date(), event.ref(), body)
+    return Entry(event, position, at.astimezone(ZONE).date(), event.ref(), body, account_id)
 
 
 def explain(error: ValidationError) -> str:

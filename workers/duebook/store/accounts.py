@@ -8,10 +8,12 @@ from msgspec import MsgspecError, Struct
 from msgspec.structs import astuple
 
 from duebook.account.state import SNAPSHOT_VERSION, Account, decode_account
-from duebook.store.database import Connection
+from duebook.store.database import Connection, json_list
 
 
 class Row(Struct, gc=False):
+    """Every column of the table, in its order."""
+
     account_id: str
     snapshot: bytes | None
     snapshot_version: int
@@ -35,25 +37,25 @@ class Row(Struct, gc=False):
 
 
 COLUMNS = ", ".join(Row.__struct_fields__)
-_TYPES = "text bytea smallint bigint bigint bigint bigint date boolean timestamptz text"
-_SAVE = "UPDATE accounts a SET ({}) = ({}) FROM unnest({}) u ({}) WHERE a.account_id = u.account_id".format(
-    ", ".join(Row.__struct_fields__[1:]),
-    ", ".join(f"u.{name}" for name in Row.__struct_fields__[1:]),
-    ", ".join(f"${n}::{kind}[]" for n, kind in enumerate(_TYPES.split(), 1)),
-    COLUMNS,
+_SAVE = (
+    f"UPDATE accounts a SET {', '.join(f'{name} = u.{name}' for name in Row.__struct_fields__[1:])}"
+    " FROM unnest($1::accounts[]) u WHERE a.account_id = u.account_id"
 )
-_LOCK = f"SELECT {COLUMNS} FROM accounts WHERE account_id = ANY($1::text[]) ORDER BY account_id FOR UPDATE"
+_LOCK = (
+    f"SELECT {COLUMNS} FROM accounts WHERE account_id = ANY(ARRAY(SELECT json_array_elements_text($1)))"
+    " ORDER BY account_id FOR UPDATE"
+)
 
 
 async def lock(db: Connection, account_ids: Collection[str]) -> dict[str, Row]:
     """Lock rows in sorted order, creating those that are new."""
-    rows = {record[0]: Row(*record) for record in await db.fetch(_LOCK, list(account_ids))}
+    rows = {record[0]: Row(*record) for record in await db.fetch(_LOCK, json_list(account_ids))}
     while len(rows) < len(account_ids):
         new = sorted(account_id for account_id in account_ids if account_id not in rows)
         await db.execute(
             "INSERT INTO accounts (account_id) SELECT unnest($1::text[]) ON CONFLICT DO NOTHING", new
         )
-        rows |= {record[0]: Row(*record) for record in await db.fetch(_LOCK, new)}
+        rows |= {record[0]: Row(*record) for record in await db.fetch(_LOCK, json_list(new))}
     return rows
 
 
@@ -76,7 +78,7 @@ async def any_due(db: Connection, opened_date: date) -> bool:
 
 async def save(db: Connection, rows: Sequence[Row]) -> None:
     if rows:
-        await db.execute(_SAVE, *zip(*map(astuple, rows), strict=True))
+        await db.execute(_SAVE, list(map(astuple, rows)))
 
 
 async def mark_behind(db: Connection, condition: LiteralString, *args: object) -> None:

@@ -43,7 +43,7 @@ class Books:
     async def apply(self, arrivals: Sequence[Arrival], refused: Sequence[Letter] = ()) -> Outcome:
         """One batch: store each event once, run the rules, and write state, journal and outbox."""
         outcome = Outcome(refused=list(refused))
-        account_ids = {entry.event.account_id for entry, _ in arrivals}
+        account_ids = {entry.account_id for entry, _ in arrivals}
         traffic = len(arrivals) + len(refused)
         async with self._transaction(alone=ALL_ACCOUNTS in account_ids) as db:
             rows = await accounts.lock(db, account_ids - {ALL_ACCOUNTS})
@@ -134,7 +134,7 @@ async def _store_events(
     await history.add_events(db, entries)
     seen = set()
     for entry in entries:
-        account_id = entry.event.account_id
+        account_id = entry.account_id
         new.setdefault(account_id, []).append(entry)
         if entry.ref:
             if (account_id, entry.ref) in seen:

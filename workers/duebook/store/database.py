@@ -1,12 +1,13 @@
 """Connections, and which of their failures are worth another try."""
 
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from enum import IntEnum
 from typing import TYPE_CHECKING, TypeAlias
 
 import asyncpg
+import msgspec
 
 from duebook.errors import DuebookError
 from duebook.settings import Settings
@@ -92,6 +93,11 @@ async def connect(settings: Settings, *, reports: bool = False) -> AsyncIterator
         yield pool
     finally:
         pool.terminate()
+
+
+def json_list(texts: Iterable[str | None]) -> str:
+    """For json_array_elements_text. asyncpg takes several times as long to encode an array."""
+    return msgspec.json.encode(list(texts)).decode()
 
 
 async def _keep_session(connection: object) -> None:

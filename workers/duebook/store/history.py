@@ -9,8 +9,9 @@ from duebook.account.journal import Posting
 from duebook.account.publishing import Sent
 from duebook.contract.parsing import Entry, reread
 from duebook.store import bank_references
-from duebook.store.database import Connection
+from duebook.store.database import Connection, json_list
 
+_PAIRS = "ROWS FROM (json_array_elements_text($1), json_array_elements_text($2))"
 _COLUMNS = {
     "events": ("source", "id", "account_id", "ref", "type", "date", "body", *bank_references.COLUMNS),
     "facts": ("account_id", "body"),
@@ -46,21 +47,20 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
     query = (
         f"SELECT account_id, key, type, date, rule, tally FROM outputs {where} ORDER BY account_id, sequence"
     )
-    for record in await db.fetch(query, account_ids):
-        found[record[0]].sent.append(Sent._make(record[1:]))
+    for account_id, key, kind, day, rule, tally in await db.fetch(query, account_ids):
+        found[account_id].sent.append(Sent(key, kind, day, rule, tally))
     query = f"SELECT {', '.join(_COLUMNS['journal'])} FROM journal {where}"
-    for record in await db.fetch(query, account_ids):
-        found[record[0]].postings.append(Posting._make(record[1:]))
+    for account_id, day, cause, debit, credit, cents, correction in await db.fetch(query, account_ids):
+        found[account_id].postings.append(Posting(day, cause, debit, credit, cents, correction))
     return found
 
 
 async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:
     """The stored events that share an identity with one of these."""
     records = await db.fetch(
-        "SELECT source, id, body FROM events"
-        " JOIN unnest($1::text[], $2::text[]) u (source, id) USING (source, id)",
-        [entry.position[2] for entry in entries],
-        [entry.position[3] for entry in entries],
+        f"SELECT source, id, body FROM events JOIN {_PAIRS} u (source, id) USING (source, id)",
+        json_list([entry.position[2] for entry in entries]),
+        json_list([entry.position[3] for entry in entries]),
     )
     return {(source, event_id): body.encode() for source, event_id, body in records}
 
@@ -69,10 +69,10 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str
     """Those of the entries' refs that a stored event of the same account has, each with that account."""
     entries = [entry for entry in entries if entry.ref]
     records = await db.fetch(
-        "SELECT u.* FROM unnest($1::text[], $2::text[]) u (account_id, ref),"
+        f"SELECT u.* FROM {_PAIRS} u (account_id, ref),"
         " LATERAL (SELECT FROM events e WHERE e.account_id = u.account_id AND e.ref = u.ref LIMIT 1) e",
-        [entry.event.account_id for entry in entries],
-        [entry.ref for entry in entries],
+        json_list([entry.account_id for entry in entries]),
+        json_list([entry.ref for entry in entries]),
     )
     return [(account_id, ref) for account_id, ref in records]
 
@@ -80,7 +80,7 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str
 async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
     found_by = bank_references.columns
     rows = [
-        (*e.position[2:], e.event.account_id, e.ref, e.event.TYPE, e.day, e.body.decode(), *found_by(e.event))
+        (*e.position[2:], e.account_id, e.ref, e.event.TYPE, e.day, e.body.decode(), *found_by(e.event))
         for e in entries
     ]
     await append(db, "events", rows)

@@ -4,6 +4,8 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
+from msgspec.structs import astuple
+
 from duebook.account import engine
 from duebook.account.engine import Change
 from duebook.account.facts import MovedIn, encode_fact
@@ -150,18 +152,20 @@ class Pass:
         account, account_id = change.account, row.account_id
         snapshot = encode_account(account)
         bodies = [encode_json(message.body) for message in change.messages]
-        facts = [(account_id, encode_fact(fact).decode()) for fact in change.facts]
+        facts = [encode_fact(fact).decode() for fact in change.facts]
         view = change.view and (snapshot != row.snapshot or row.rebuild_at) and encode_json(change.view)
         key = account_id.encode()
         for message, body in zip(change.messages, bodies, strict=True):
             row.sequence += 1
-            self._appends["outputs"].append((account_id, row.sequence, *message.sent, body.decode()))
+            self._appends["outputs"].append((account_id, row.sequence, *astuple(message.sent), body.decode()))
             self.messages.append(Outgoing(message.topic, key, message.body["id"], message.sent.type, body))
         if view:
             status_id = f"{account_id}:{row.version + 1}"
             self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", view))
-        self._appends["facts"] += facts
-        self._appends["journal"] += [(account_id, *posting) for posting in change.postings]
+        for fact in facts:
+            self._appends["facts"].append((account_id, fact))
+        for posting in change.postings:
+            self._appends["journal"].append((account_id, *astuple(posting)))
         row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
         row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
         row.referable, row.rebuild_at, row.quarantine = account.ever_referable, None, None

@@ -68,7 +68,7 @@ class Agent:
         arrivals, refused = await read_records(records)
         shares: list[list[Arrival]] = [[] for _ in self._lanes]
         for arrival in arrivals:
-            shares[hash(arrival[0].event.account_id) % LANES].append(arrival)
+            shares[hash(arrival[0].account_id) % LANES].append(arrival)
         await asyncio.gather(*(self._apply(n, share, refused[n::LANES]) for n, share in enumerate(shares)))
         await earlier
         self._app.driver.applied(fetch)

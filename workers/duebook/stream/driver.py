@@ -83,7 +83,9 @@ class _Thread(stock.AIOKafkaConsumerThread):
     async def fetch(self) -> Fetch | None:
         consumer = self._ensure_consumer()
         try:
-            records = await oldest_first(consumer, list(consumer._fetcher._records), self.app.duebook_settings.batch_records)
+            records = await oldest_first(
+                consumer, list(consumer._fetcher._records), self.app.duebook_settings.batch_records
+            )
         except ConsumerStoppedError:
             await asyncio.sleep(0.1)  # It has left the group, and the process is about to end.
             return None

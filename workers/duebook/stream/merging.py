@@ -1,7 +1,7 @@
 """Takes records from all partitions roughly in the order they were published.
 
 aiokafka would empty one partition's buffer before the next. In a backlog, bills would then run far ahead of
-payments, and each payment would be a late event that rebuilds its account. The result would be the same, but slower.
+payments, and each payment would be a late event that rebuilds its account: the same result, but slower.
 """
 
 from collections.abc import Iterable
@@ -20,7 +20,9 @@ async def oldest_first(
     reached: list[tuple[int, TopicPartition]] = []
 
     async def take(*only: TopicPartition, count: int, timeout_ms: int = 0) -> None:
-        for partition, found in (await consumer.getmany(*only, timeout_ms=timeout_ms, max_records=count)).items():
+        for partition, found in (
+            await consumer.getmany(*only, timeout_ms=timeout_ms, max_records=count)
+        ).items():
             records.extend(found)
             heappush(reached, (found[-1].timestamp or 0, partition))
 
