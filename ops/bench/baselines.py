@@ -1,6 +1,5 @@
-"""Stock Faust agents to compare with: `python -m ops.bench.baselines idle|idle_tuned|per_event COUNT`.
+"""Stock Faust agents to compare with: `python -m ops.bench.baselines idle|per_event COUNT`.
 
-`idle` has Faust's defaults. The other two run on uvloop and leave values as bytes, which is faster.
 Each prints `ready` at its first record, and `done` once it has dealt with COUNT more.
 """
 
@@ -29,8 +28,8 @@ async def main(kind: str, count: int) -> None:
         web_enabled=False,
         topic_allow_declare=False,
         topic_disable_leader=True,
-        # Left at its default, it decodes each value as JSON. The rules need the bytes.
-        **({} if kind == "idle" else {"value_serializer": "raw"}),
+        # Neither pays for Faust's JSON decoding, and both run on uvloop as the worker does.
+        value_serializer="raw",
     )
 
     async def idle(stream):
@@ -60,4 +59,4 @@ async def main(kind: str, count: int) -> None:
 
 
 if __name__ == "__main__":
-    (asyncio.run if sys.argv[1] == "idle" else uvloop.run)(main(sys.argv[1], int(sys.argv[2])))
+    uvloop.run(main(sys.argv[1], int(sys.argv[2])))

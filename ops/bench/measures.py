@@ -68,7 +68,7 @@ async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures
         if run == bench.runs - 1:
             await _must_verify(bench, "run", len(chosen))
         # One transaction per event would need many minutes for the whole day, so it is timed on a part.
-        for kind, count in (("per_event", min(len(day), 2500)), ("idle", len(day)), ("idle_tuned", len(day))):
+        for kind, count in (("per_event", min(len(day), 2500)), ("idle", len(day))):
             name = await servers.copy("main") if kind == "per_event" else "run"
             async with staged(servers, name, ("-m", "ops.bench.baselines", kind, str(count))) as stage:
                 part = day[:count] if kind == "per_event" else day
@@ -78,7 +78,6 @@ async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures
     return {
         "vs_per_event": round(ours / per_event, 1),
         "vs_idle_faust": round(ours / idle, 2),
-        "vs_idle_faust_tuned": round(ours / median(rates["idle_tuned"]), 2),
         "events_per_second": round(ours),
         "per_event_per_second": round(per_event),
         "idle_faust_per_second": round(idle),

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
+from unittest.mock import patch
 from functools import partial
 
 from hypothesis import Phase, given, settings
@@ -107,6 +108,17 @@ def test_any_arrival_order_and_any_repeats_give_the_account_and_outputs_of_an_in
     shuffled = Run(*lines([mixed_up(rng, run) for run in runs], openings, last), tariff=tariff)
     assert outcome(shuffled) == outcome(in_order)
     assert len({o["id"] for o in shuffled.outputs}) == len(shuffled.outputs)
+
+
+@seeded
+@given(shapes)
+def test_a_long_list_of_charges_that_keeps_its_totals_behaves_as_a_short_one(shape):
+    rng, events, openings, last, tariff = history(*shape)
+    arrivals = lines(interleaved(rng, events, openings), openings, last)
+    short = Run(*arrivals, tariff=tariff)
+    with patch("duebook.account.totals.LONG", 1):
+        long = Run(*arrivals, tariff=tariff)
+    assert (long.views, long.outputs) == (short.views, short.outputs)
 
 
 @seeded

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 import uvloop
 
+from duebook.contract.event import EVENT_TYPES
 from duebook.errors import DuebookError
 from duebook.intake.bank_desk import keep_matching
 from duebook.logs import configure_logs, log
@@ -25,6 +26,7 @@ from duebook.stream.agent import Agent
 from duebook.stream.driver import App
 from duebook.stream.pulse import Pulse
 from duebook.stream.relay import Relay
+from duebook.tariff.calendar import business_day_from
 from duebook.tariff.dated import STATES
 from duebook.web import server
 
@@ -62,6 +64,7 @@ async def _run(settings: Settings) -> NoReturn:
         ]
         if settings.clock == "auto":
             jobs.append(clock.keep_time(books, settings))
+        _warm_up()
         _calm_collector()
         log.info("worker started", group=settings.group, clock=settings.clock)
         tasks = [asyncio.create_task(job) for job in (*jobs, stop.wait())]
@@ -91,6 +94,14 @@ async def _prepare(pool: Pool, settings: Settings) -> None:
             log.warning(
                 "tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed
             )
+
+
+def _warm_up() -> None:
+    """Pay now for what the first bill, payment and return would otherwise wait on."""
+    for model in EVENT_TYPES.values():
+        model.model_rebuild()
+    for state in STATES:
+        business_day_from(today(), state)
 
 
 def _calm_collector() -> None:

@@ -1,9 +1,11 @@
 """The order in which money pays charges (OR Rule 7, sheet RR-7; WA Rule 4, sheet 4.1.2)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from itertools import compress, count
 
 from duebook.account.state import Book, Charge
+from duebook.account.totals import Charges, Group, changed, group, totals
 
 Services = Mapping[str, date]
 # The charges that some money paid, each with the amount it took.
@@ -56,26 +58,42 @@ def settle(book: Book, day: date, services: Services) -> tuple[Book, Paid]:
     asked, credit, deferred, held = book.asked, book.credit_cents, book.deferred, book.held_cents
     paid: Paid = []
     if credit and asked:
-        left: list[Charge | None] = list(asked)
-        order: Sequence[int] = (0,)
-        if len(asked) > 1:
-            order = sorted(range(len(asked)), key=lambda i: priority(book.asked[i], day, services))
-        for index in order:
-            charge = asked[index]
-            cents = min(credit, charge.open_cents)
-            paid.append((charge, cents))
-            left[index] = (
-                with_amount(charge, charge.open_cents - cents) if cents < charge.open_cents else None
-            )
+        asked, paid = _pay(asked, credit, day, services)
+        for charge, cents in paid:
+            credit -= cents
             if charge.kind == "installment":
                 held += cents
-            credit -= cents
-            if not credit:
-                break
-        asked = tuple(filter(None, left))
     elif not (held and deferred):
         return book, paid
     if held and deferred:
         covered, deferred = split(deferred, held)
         held -= total(covered)
     return Book(asked, credit, deferred, held), paid
+
+
+def _pay(asked: Charges, credit: int, day: date, services: Services) -> tuple[Charges, Paid]:
+    left: list[Charge | None] = list(asked)
+    paid: Paid = []
+    for index in _places_in_order(asked, day, services) if len(asked) > 1 else (0,):
+        charge = asked[index]
+        cents = min(credit, charge.open_cents)
+        paid.append((charge, cents))
+        left[index] = with_amount(charge, charge.open_cents - cents) if cents < charge.open_cents else None
+        credit -= cents
+        if not credit:
+            break
+    return changed(asked, tuple(filter(None, left)), (), paid), paid
+
+
+def _places_in_order(charges: Charges, day: date, services: Services) -> Iterable[int]:
+    """In a long list they are found only as far as they are wanted: a payment seldom reaches more than a few."""
+    if totals(charges) is charges:
+        return sorted(range(len(charges)), key=lambda i: priority(charges[i], day, services))
+    tiers: dict[tuple[object, ...], set[Group]] = {}
+    for charge in totals(charges):
+        tiers.setdefault(priority(charge, day, services), set()).add(group(charge))
+    return (
+        place
+        for _, tier in sorted(tiers.items())
+        for place in compress(count(), map(tier.__contains__, map(group, charges)))
+    )

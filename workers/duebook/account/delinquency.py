@@ -6,6 +6,7 @@ from datetime import date
 from duebook.account.fold import Fold
 from duebook.account.ledger import past_due_cents, service_cents
 from duebook.account.registry import Phase, after_event, at_opening, wakes
+from duebook.account.totals import totals
 from duebook.contract.delinquency import DelinquencyCured, DelinquencyOpened
 from duebook.contract.money import dollars
 from duebook.tariff import clauses
@@ -50,7 +51,7 @@ def amounts(fold: Fold) -> dict[str, str]:
 @wakes.add()
 def days_after_due(fold: Fold) -> Iterable[date]:
     account = fold.account
-    days = [charge.due_date + DAY for charge in account.book.asked if charge.due_date]
+    days = [charge.due_date + DAY for charge in totals(account.book.asked) if charge.due_date]
     if days and (change_date := fold.rulebook.tariff.next_change(fold.profile.state, account.today)):
         days.append(change_date)
     return days

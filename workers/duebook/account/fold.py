@@ -15,6 +15,7 @@ from duebook.account.memory import Memory
 from duebook.account.registry import HANDLERS, after_event, at_opening, wakes
 from duebook.account.rulebook import Rulebook
 from duebook.account.state import Account, Book, Profile, Waiting
+from duebook.account.totals import totals
 from duebook.contract.accounts import AccountOpened, EventDismissed
 from duebook.contract.money import dollars
 from duebook.contract.notifications import RequestDeclined
@@ -105,7 +106,7 @@ class Fold:
 
     def owing(self) -> dict[str, str]:
         book = self.account.book
-        return {"balance": dollars(ledger.balance_cents(book)), "amount_due": dollars(total(book.asked))}
+        return {"balance": dollars(ledger.balance_cents(book)), "amount_due": dollars(total(totals(book.asked)))}
 
     # What the rules do.
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from duebook.account.allocation import Paid, Services, in_order, settle, split, total, with_amount
 from duebook.account.state import Book, Charge
+from duebook.account.totals import Charges, changed, totals
 
 CREDIT = "customer_credit"
 RECEIVABLE = {kind: f"receivable:{kind}" for kind in ("deposit", "gas", "non_gas", "fee", "prior_obligation")}
@@ -17,6 +18,7 @@ _EARNED = {
     "fee": "revenue:fee",
     "prior_obligation": "prior_accounts",
 }
+_NOT_SERVICE = ("fee", "prior_obligation")
 # Cents by ledger account: debits above zero, credits below.
 Legs = dict[str, int]
 
@@ -58,7 +60,7 @@ class Post(Movement, frozen=True, gc=False):
         if self.release_date:
             book = Release(self.release_date).apply(book, day, services)
         asked, deferred = book.asked, book.deferred
-        if self.bill_due_date and asked:
+        if self.bill_due_date and asked and [c for c in totals(asked) if c.kind == "fee" and not c.due_date]:
             asked = tuple(
                 replace(c, due_date=self.bill_due_date) if c.kind == "fee" and not c.due_date else c
                 for c in asked
@@ -68,7 +70,8 @@ class Post(Movement, frozen=True, gc=False):
             put_off, gas = split([c for c in new if c.kind == "gas"], self.defer_cents)
             deferred = tuple(in_order(deferred + put_off, day, services))
             new = gas + tuple(c for c in new if c.kind != "gas")
-        return Book(asked + new, book.credit_cents, deferred, book.held_cents)
+        asked = changed(asked, asked + new, new, ())
+        return Book(asked, book.credit_cents, deferred, book.held_cents)
 
     def contra(self) -> Legs:
         legs: Legs = {}
@@ -158,12 +161,12 @@ class Line(Struct, gc=False):
         return after
 
 
-def real_charges(book: Book) -> tuple[tuple[Charge, ...], tuple[Charge, ...], int]:
+def real_charges(book: Book, asked: Charges) -> tuple[tuple[Charge, ...], tuple[Charge, ...], int]:
     """The charges asked and deferred, and the credit, with installments left out.
 
     Money paid ahead under a plan waits for the next installment, but is shown against what is deferred.
+    `asked` is the book's own, or their totals.
     """
-    asked = book.asked
     for charge in asked:
         if charge.kind == "installment":
             asked = tuple(c for c in asked if c.kind != "installment")
@@ -181,7 +184,7 @@ def balances(book: Book) -> Legs:
 
 
 def add_balances(legs: Legs, book: Book, sign: int) -> None:
-    asked, deferred, credit = real_charges(book)
+    asked, deferred, credit = real_charges(book, totals(book.asked))
     if credit:
         legs[CREDIT] = legs.get(CREDIT, 0) - sign * credit
     for charge in asked + deferred:
@@ -191,7 +194,7 @@ def add_balances(legs: Legs, book: Book, sign: int) -> None:
 
 def balance_cents(book: Book) -> int:
     cents = total(book.deferred) - book.credit_cents - book.held_cents
-    for charge in book.asked:
+    for charge in totals(book.asked):
         if charge.kind != "installment":
             cents += charge.open_cents
     return cents
@@ -199,7 +202,7 @@ def balance_cents(book: Book) -> int:
 
 def past_due_cents(book: Book, today: date) -> int:
     cents = 0
-    for charge in book.asked:
+    for charge in totals(book.asked):
         if charge.due_date and charge.due_date < today:
             cents += charge.open_cents
     return cents
@@ -211,11 +214,11 @@ def due_by_cents(book: Book, day: date) -> int:
 
 def service_charges(book: Book) -> list[Charge]:
     """What is asked for, fees and prior obligations aside."""
-    return [c for c in book.asked if c.kind not in ("fee", "prior_obligation")]
+    return [c for c in book.asked if c.kind not in _NOT_SERVICE]
 
 
 def service_cents(book: Book) -> int:
-    return total(service_charges(book))
+    return total([c for c in totals(book.asked) if c.kind not in _NOT_SERVICE])
 
 
 def prior_obligation_cents(book: Book) -> int:

@@ -9,6 +9,7 @@ from duebook.account.holds import is_held
 from duebook.account.ledger import plan_balance_cents
 from duebook.account.orders import debit_is_late
 from duebook.account.registry import Phase, after_event, at_opening, wakes
+from duebook.account.totals import totals
 from duebook.contract.delinquency import DisconnectionReferred, DisconnectionWithdrawn
 from duebook.tariff import clauses
 from duebook.tariff.calendar import DAY
@@ -69,7 +70,7 @@ def _oldest_due_date(fold: Fold) -> date | None:
     account, book = fold.account, fold.account.book
     if account.closed or (account.plan and plan_balance_cents(book) < 0):
         return None
-    dates = [c.due_date for c in book.asked if c.kind in GROUNDS and c.due_date]
+    dates = [c.due_date for c in totals(book.asked) if c.kind in GROUNDS and c.due_date]
     if billed := [c.due_date for c in book.deferred if c.kind in GROUNDS and c.due_date]:
         # An installment is only as late as the gas behind it, so no plan brings a referral sooner.
         dates += (max(c.due_date, min(billed)) for c in book.asked if c.kind == "installment" and c.due_date)

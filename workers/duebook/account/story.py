@@ -9,6 +9,7 @@ from duebook.account import engine
 from duebook.account.engine import History
 from duebook.account.ledger import Line, Pay
 from duebook.account.rulebook import Rulebook
+from duebook.contract.accounts import AccountOpened
 from duebook.contract.bills import BillIssued
 from duebook.contract.money import dollars
 from duebook.contract.output import OUTPUT_TYPES
@@ -60,7 +61,7 @@ def tell(account_id: str, history: History, rulebook: Rulebook) -> Story:
     fold = engine.fold_history(account_id, history, rulebook, rulebook.opened_date, rulebook.opened_date)
     if fold.account.profile is None:
         return Story([], [])
-    rule = clauses.BILLS.cite(fold.profile.state)
+    billing = clauses.BILLS.cite(fold.profile.state)
     spoken = {output.entry.identity for output in fold.outputs if output.entry}
     waiting = {(w.source, w.event_id): w.reason for w in fold.account.waiting}
     # An opening has no position, and sorts before its day's events. Outputs keep the order they came in.
@@ -75,9 +76,11 @@ def tell(account_id: str, history: History, rulebook: Rulebook) -> Story:
             )
             text = f"Bill {event.bill_id}, due {event.due_date}: {', '.join(parts)}."
         elif entry.identity not in spoken:
-            text = f"Received {event.TYPE}."
+            text = "Account opened." if event.TYPE == AccountOpened.TYPE else f"Received {event.TYPE}."
         else:
             continue
+        # No clause stands behind the mere receipt of an event.
+        rule = billing if isinstance(event, BillIssued) else ""
         placed.append(((entry.day, entry.position[0]), Step(entry.day, event.TYPE, text, rule, event.id)))
     last = (date.min, 0)
     for output in fold.outputs:

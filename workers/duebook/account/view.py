@@ -17,7 +17,7 @@ def account_view(account: Account, tariff: Tariff) -> dict[str, Any] | None:
     profile, book, plan, today = account.profile, account.book, account.plan, account.today
     if profile is None:
         return None
-    charges, deferred, credit = ledger.real_charges(book)
+    charges, deferred, credit = ledger.real_charges(book, book.asked)
     if deferred:
         charges += tuple(replace(charge, due_date=None) for charge in deferred)
     by_kind = {"deposit": 0, "gas": 0, "non_gas": 0, "fee": 0, "prior_obligation": 0}

@@ -1,7 +1,7 @@
 """What every input event has."""
 
 from enum import IntEnum
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -22,7 +22,13 @@ class Rank(IntEnum):
     OTHER = 4
 
 
-class _PlainModel(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _PlainModel(ModelMetaclass):
     # pydantic's models are abstract base classes, for which isinstance is several times slower.
     __instancecheck__ = type.__instancecheck__
 

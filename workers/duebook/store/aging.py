@@ -86,7 +86,7 @@ async def _fold(db: Connection, row: Row, book: Rulebook) -> Account | None:
 
 
 def _age(book: Book, today: date, cents: dict[str, int]) -> None:
-    asked, deferred, credit = real_charges(book)
+    asked, deferred, credit = real_charges(book, book.asked)
     cents["credit"], cents["deferred"] = -credit, total(deferred)
     for charge in asked:
         cents[_bucket(charge.due_date, today)] += charge.open_cents
