@@ -53,6 +53,7 @@ async def _run(settings: Settings) -> NoReturn:
         relay, pulse = Relay(books, settings), Pulse(app.driver.partitions, app.driver.joined)
         agent = Agent(app, books, relay, settings, pulse)
         jobs: list[Coroutine[Any, Any, object]] = [
+            _collect_garbage(min(5, settings.monitor_seconds)),
             app.run(),
             app.driver.keep_committing(),
             relay.run(),
@@ -65,7 +66,6 @@ async def _run(settings: Settings) -> NoReturn:
         if settings.clock == "auto":
             jobs.append(clock.keep_time(books, settings))
         _warm_up()
-        _calm_collector()
         log.info("worker started", group=settings.group, clock=settings.clock)
         tasks = [asyncio.create_task(job) for job in (*jobs, stop.wait())]
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -104,11 +104,17 @@ def _warm_up() -> None:
         business_day_from(today(), state)
 
 
-def _calm_collector() -> None:
-    """A batch makes many objects and few cycles, so the default thresholds would scan them for nothing."""
+async def _collect_garbage(seconds: float) -> None:
+    """By the clock, since a batch makes many objects and few cycles, and counting them would mislead.
+
+    The few are large: aiokafka keeps a fetch that is not read to its end in one, as each reading of lag does.
+    """
     gc.collect()
     gc.freeze()
     gc.set_threshold(200_000, 10, 10)
+    while True:
+        await asyncio.sleep(seconds)
+        gc.collect()
 
 
 def _exit(code: int) -> NoReturn:

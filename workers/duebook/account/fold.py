@@ -106,7 +106,10 @@ class Fold:
 
     def owing(self) -> dict[str, str]:
         book = self.account.book
-        return {"balance": dollars(ledger.balance_cents(book)), "amount_due": dollars(total(totals(book.asked)))}
+        return {
+            "balance": dollars(ledger.balance_cents(book)),
+            "amount_due": dollars(total(totals(book.asked))),
+        }
 
     # What the rules do.
 

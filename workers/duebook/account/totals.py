@@ -37,5 +37,7 @@ def changed(before: Charges, after: Charges, new: Charges, paid: Iterable[tuple[
     for charge, amount in paid:
         cents[group(charge)] -= amount
     long = _Long(after)
-    long.totals = tuple([Charge(kind, n, day, None, service) for (kind, day, service), n in cents.items() if n])
+    long.totals = tuple(
+        [Charge(kind, n, day, None, service) for (kind, day, service), n in cents.items() if n]
+    )
     return long

@@ -67,8 +67,8 @@ class _Thread(stock.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="earliest",
-            max_partition_fetch_bytes=512 * 1024,
-            fetch_max_bytes=16 << 20,
+            max_partition_fetch_bytes=256 * 1024,
+            fetch_max_bytes=4 << 20,
             # A partition whose records were just taken is asked again only when the request in flight ends.
             fetch_max_wait_ms=25,
             session_timeout_ms=int(settings.session_seconds * 1000),
