@@ -86,7 +86,7 @@ def _pay(asked: Charges, credit: int, day: date, services: Services) -> tuple[Ch
 
 
 def _places_in_order(charges: Charges, day: date, services: Services) -> Iterable[int]:
-    """In a long list they are found only as far as they are wanted: a payment seldom reaches more than a few."""
+    """In a long list they are found only as they are wanted: a payment seldom reaches more than a few."""
     if totals(charges) is charges:
         return sorted(range(len(charges)), key=lambda i: priority(charges[i], day, services))
     tiers: dict[tuple[object, ...], set[Group]] = {}
