@@ -10,7 +10,7 @@ demo: .venv/sandbox.installed
 	@$(BIN)/duebook demo $(ARGS)
 
 test: .venv/dev.installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

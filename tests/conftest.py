@@ -1,6 +1,7 @@
 """Real servers for the tests: one PostgreSQL and one broker per run, and a deployment of its own per test."""
 
 import os
+import signal
 from contextlib import ExitStack
 from functools import cache
 
@@ -19,6 +20,13 @@ def why_no_apache_kafka():
     if reason and os.environ.get("TEST_BROKER") == "apache":
         pytest.exit(f"TEST_BROKER is apache, but {reason}", returncode=1)
     return reason
+
+
+def pytest_configure(config):
+    # A run started in the background ignores Ctrl-C, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if config.getoption("numprocesses") and not hasattr(config, "workerinput"):
+        why_no_apache_kafka()  # Fetches the jars once, before the processes that need them start.
 
 
 def pytest_runtest_setup(item):

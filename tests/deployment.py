@@ -82,7 +82,7 @@ class Worker(Child):
             return connection.getresponse().read().decode()
 
     def exit_status(self):
-        return self.process.wait(120)
+        return self.process.wait(PATIENCE_SECONDS)
 
 
 class Deployment:

@@ -39,14 +39,13 @@ def wrap(owner, name):
 
 @wrap(Books, "_finish")
 async def finish(original, books, one, outcome, *rest):
-    diverted = await original(books, one, outcome, *rest)
+    await original(books, one, outcome, *rest)
     if outcome.applied:
         reach("before_commit")
     elif outcome.accounts and await one.db.fetchval(
         "SELECT EXISTS (SELECT FROM accounts WHERE next_date <= $1)", one.rulebook.opened_date
     ):
         reach("while_opening")
-    return diverted
 
 
 @wrap(Agent, "_until_committed")

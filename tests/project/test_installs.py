@@ -32,7 +32,7 @@ def test_an_install_runs_the_demo(elsewhere, source):
         call(sys.executable, "-m", "build", "--outdir", elsewhere, ROOT, cwd=elsewhere)
         requirement = f"{next(elsewhere.glob('*.whl'))}[sandbox]"
     elif (ROOT / ".git").exists() and shutil.which("git"):
-        requirement = f"duebook[sandbox] @ git+{ROOT.as_uri()}"
+        requirement = f"duebook[sandbox] @ git+file://localhost{ROOT.as_uri().removeprefix('file://')}"
     else:
         pytest.skip("this is not a git checkout")
     call(*pip, "uninstall", "--yes", "duebook", cwd=elsewhere)

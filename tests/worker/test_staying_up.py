@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from confluent_kafka import TopicPartition
 
 from duebook.store import database
 from duebook.store.database import Lock
@@ -76,3 +77,21 @@ def test_an_error_that_cannot_be_retried_ends_the_worker_with_nothing_committed(
     site.start_worker()
     site.settle()
     assert site.views()["A1"]["credit"] == "3.00"
+
+
+def test_input_that_retention_removed_unread_is_reported(deploy):
+    site = deploy(partitions=1)
+    first = site.start_worker()
+    site.send(opened(), payment("P1", "01-10", "1.00"))
+    site.settle()
+    first.stop(signal.SIGTERM)
+    site.send(*(payment(f"P{n}", "01-10", "1.00") for n in (2, 3, 4)))
+    admin, topic = site.admin(), site.settings.topic("payments")
+    (removal,) = admin.delete_records([TopicPartition(topic, 0, 3)]).values()
+    removal.result()
+    worker = site.start_worker()
+    site.settle()
+    errors = [
+        (e["topic"], e["first_offset"], e["last_offset"]) for e in worker.logs() if e["level"] == "error"
+    ]
+    assert (errors, site.views()["A1"]["credit"]) == ([(topic, 1, 2)], "2.00")

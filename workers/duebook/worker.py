@@ -24,6 +24,7 @@ from duebook.store.migrate import migrate
 from duebook.stream import clock, kafka, watchdog
 from duebook.stream.agent import Agent
 from duebook.stream.driver import App
+from duebook.stream.offsets import offsets
 from duebook.stream.pulse import Pulse
 from duebook.stream.relay import Relay
 from duebook.tariff.calendar import business_day_from
@@ -89,10 +90,28 @@ async def _prepare(pool: Pool, settings: Settings) -> None:
     if versions := await migrate(pool):
         log.info("database migrated", versions=versions)
     tariff = (await adopt(pool, settings)).tariff
+    await _report_lost_input(settings)
     for state in STATES:
         if assumed := tariff.assumed(state, today()):
             log.warning(
                 "tariff values are assumed, not filed: see `duebook tariff`", state=state, values=assumed
+            )
+
+
+async def _report_lost_input(settings: Settings) -> None:
+    """Refusing to start would only let retention take more."""
+    positions = {}
+    with suppress(*kafka.TRANSIENT):
+        async with offsets(settings) as group:
+            positions = await group.read()
+    for partition, at in positions.items():
+        if at.committed is not None and at.committed < at.start:
+            log.error(
+                "Kafka removed input before it was read: have its publishers send it again",
+                topic=partition.topic,
+                partition=partition.partition,
+                first_offset=at.committed,
+                last_offset=at.start - 1,
             )
 
 

@@ -105,13 +105,19 @@ def _post_in_place(fold: Fold, draft: Draft, original_id: str, bill: Bill, charg
     _announce(fold, original_id, draft.bill_id)
 
 
-def _void(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
+def correctable(fold: Fold, bill_id: str) -> Bill | None:
+    """The bill, if it can be cancelled or re-billed. If not, the present event waits."""
     bill = fold.recall().bills.get(bill_id)
     if bill is None:
         fold.wait(f"bill {bill_id} is not known", bill_ref(bill_id))
-        return False
-    if bill.replaced_by:
+    elif bill.replaced_by:
         fold.wait(f"bill {bill_id} was already replaced by {bill.replaced_by}")
+        return None
+    return bill
+
+
+def _void(fold: Fold, bill_id: str, replaced_by: str | None) -> bool:
+    if not (bill := correctable(fold, bill_id)):
         return False
     bill.replaced_by = replaced_by
     if not bill.cancelled:

@@ -14,7 +14,6 @@ from duebook.account.profile import after_update
 from duebook.account.registry import on
 from duebook.account.usage_periods import Fitted, fit
 from duebook.contract.bills import BillCancelled
-from duebook.contract.event import bill_ref
 from duebook.contract.identity import digest
 from duebook.contract.money import dollars
 from duebook.contract.usage import BillFlagged, BillRated, UsageRead
@@ -86,15 +85,7 @@ def _is_repeat(fold: Fold, event: UsageRead) -> bool:
 
 def _may_replace(fold: Fold, event: UsageRead) -> bool:
     """Checked for every bill first, so that a re-bill cancels all of them or none."""
-    for bill_id in event.replaces or ():
-        bill = fold.memory.bills.get(bill_id)
-        if bill is None:
-            fold.wait(f"bill {bill_id} is not known", bill_ref(bill_id))
-            return False
-        if bill.replaced_by:
-            fold.wait(f"bill {bill_id} was already replaced by {bill.replaced_by}")
-            return False
-    return True
+    return all(bills.correctable(fold, bill_id) for bill_id in event.replaces or ())
 
 
 def _rated_once(fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool) -> RatedBill:

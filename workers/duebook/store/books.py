@@ -11,7 +11,7 @@ from duebook.contract.parsing import Entry, identity_taken, same_event
 from duebook.settings import Settings, today
 from duebook.store import accounts, dead_letters, history, rulebook
 from duebook.store.accounts import Row
-from duebook.store.breaker import Breaker
+from duebook.store.breaker import Breaker, Count
 from duebook.store.database import Connection, Pool
 from duebook.store.dead_letters import Letter, Record
 from duebook.store.one_pass import Pass
@@ -45,7 +45,7 @@ class Books:
         outcome = Outcome(refused=list(refused))
         account_ids = {entry.account_id for entry, _ in arrivals}
         traffic = len(arrivals) + len(refused)
-        async with self._transaction(alone=ALL_ACCOUNTS in account_ids) as db:
+        async with self._transaction(alone=ALL_ACCOUNTS in account_ids) as (db, count):
             rows = await accounts.lock(db, account_ids - {ALL_ACCOUNTS})
             await _sort_out_repeats(db, arrivals, outcome)
             new, known_refs = await _store_events(db, outcome.applied)
@@ -59,49 +59,46 @@ class Books:
             await one.run(new, known_refs)
             outcome.letters = await dead_letters.add(db, outcome.refused)
             one.messages += map(dead_letters.outgoing, outcome.letters)
-            diverted = await self._finish(one, outcome, traffic)
-        self._breaker.note(traffic, diverted)
+            await self._finish(one, outcome, count, traffic)
         return outcome
 
     async def sweep(self, limit: int = 500, *, early: bool = False) -> Outcome:
         """Open days for some accounts that have one due, and make rebuilds that are owed."""
         outcome = Outcome()
-        async with self._transaction() as db:
+        async with self._transaction() as (db, count):
             one = await self._pass(db, {})
             one.rows = await accounts.lock_due(db, one.rulebook.opened_date, limit, early=early)
             await one.run({}, {})
-            diverted = await self._finish(one, outcome, len(one.rows))
-        self._breaker.note(outcome.accounts, diverted)
+            await self._finish(one, outcome, count, len(one.rows))
         return outcome
 
     async def rebuild(self, account_ids: Collection[str]) -> Outcome:
         """Fold these accounts again from their events, which also ends a quarantine whose cause is gone."""
         outcome = Outcome()
-        async with self._transaction() as db:
+        async with self._transaction() as (db, count):
             one = await self._pass(db, await accounts.lock(db, account_ids))
             for row in one.rows.values():
                 # As for any rebuild that was owed: its status goes out, and its notices date from now.
                 row.rebuild_at = row.rebuild_at or datetime.now(UTC)
             await one.rebuild(list(one.rows.values()), {})
-            await self._finish(one, outcome, len(one.rows))
+            await self._finish(one, outcome, count, len(one.rows))
         return outcome
 
     @asynccontextmanager
-    async def _transaction(self, *, alone: bool = False) -> AsyncIterator[Connection]:
-        async with self.pool.acquire() as db, db.transaction():
-            await rulebook.lock(db, alone=alone)
-            yield db
+    async def _transaction(self, *, alone: bool = False) -> AsyncIterator[tuple[Connection, Count]]:
+        with self._breaker.counting() as count:
+            async with self.pool.acquire() as db, db.transaction():
+                await rulebook.lock(db, alone=alone)
+                yield db, count
 
     async def _pass(self, db: Connection, rows: dict[str, Row]) -> Pass:
         return Pass(db, await rulebook.read(db), today() if self._automatic else NEVER, rows)
 
-    async def _finish(self, one: Pass, outcome: Outcome, traffic: int) -> int:
-        diverted = len(outcome.letters) + len(one.quarantined)
-        self._breaker.check(traffic, diverted)
+    async def _finish(self, one: Pass, outcome: Outcome, count: Count, traffic: int) -> None:
+        self._breaker.check(count, traffic, len(outcome.letters) + len(one.quarantined))
         await one.write()
         outcome.quarantined, outcome.accounts = one.quarantined, len(one.rows)
         outcome.rebuilds, outcome.messages = one.rebuilds, len(one.messages)
-        return diverted
 
 
 async def _sort_out_repeats(db: Connection, arrivals: Sequence[Arrival], outcome: Outcome) -> None:

@@ -1,33 +1,52 @@
 """Stops the worker when it diverts too much, since then the fault is ours or a whole publisher's."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from duebook.errors import DuebookError
 
 
+@dataclass
+class Count:
+    total: int = 0
+    diverted: int = 0
+
+
 class Breaker:
-    """Judges a batch together with those just before it, up to five times `minimum` records of them."""
+    """Judges a batch with those under way, and those just before it up to five times `minimum` records."""
 
     def __init__(self, share: float, minimum: int) -> None:
         self._share, self._minimum = share, minimum
-        self._batches: deque[tuple[int, int]] = deque()
+        self._committed: deque[Count] = deque()
+        self._under_way: dict[int, Count] = {}
 
-    def check(self, total: int, diverted: int) -> None:
+    @contextmanager
+    def counting(self) -> Iterator[Count]:
+        """Wrap a transaction in this. One that fails is forgotten, so a retry is not counted twice."""
+        count = Count()
+        self._under_way[id(count)] = count
+        try:
+            yield count
+        finally:
+            del self._under_way[id(count)]
+        if count.total:
+            self._committed.append(count)
+            held = sum(each.total for each in self._committed)
+            while held > 5 * self._minimum:
+                held -= self._committed.popleft().total
+
+    def check(self, count: Count, total: int, diverted: int) -> None:
         """Call before the commit, so that the batch which trips it diverts nothing."""
+        count.total, count.diverted = total, diverted
         if not diverted:
             return
-        total += sum(batch[0] for batch in self._batches)
-        diverted += sum(batch[1] for batch in self._batches)
+        recent = (*self._committed, *self._under_way.values())
+        total, diverted = sum(each.total for each in recent), sum(each.diverted for each in recent)
         if diverted >= self._minimum and diverted > self._share * total:
             raise DuebookError(
                 f"stopped: {diverted} of the last {total} records or accounts would be dead letters or "
                 "quarantined. Nothing is lost. Fix the cause, "
                 "or set DUEBOOK_DIVERT_SHARE=1 to let them through"
             )
-
-    def note(self, total: int, diverted: int) -> None:
-        if total:
-            self._batches.append((total, diverted))
-            held = sum(batch[0] for batch in self._batches)
-            while self._batches and held > 5 * self._minimum:
-                held -= self._batches.popleft()[0]

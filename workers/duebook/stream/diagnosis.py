@@ -42,7 +42,8 @@ async def why_unreachable(options: dict[str, Any], first_error: Exception) -> st
             f"Kafka at {server} refused the login ({type(cause).__name__}): "
             "check DUEBOOK_KAFKA_USERNAME, DUEBOOK_KAFKA_PASSWORD and DUEBOOK_KAFKA_SASL_MECHANISM"
         )
+    certificate = ", and DUEBOOK_KAFKA_CERT_FILE if it wants one" if protocol == "SSL" else ""
     return (
         f"{server} did not answer as Kafka over {protocol} ({type(cause).__name__}): "
-        "check DUEBOOK_KAFKA_BOOTSTRAP and DUEBOOK_KAFKA_SECURITY_PROTOCOL"
+        f"check DUEBOOK_KAFKA_BOOTSTRAP and DUEBOOK_KAFKA_SECURITY_PROTOCOL{certificate}"
     )
