@@ -53,7 +53,7 @@ def main() -> None:
     began = time.monotonic()
     with (
         stopped_by_signals(),
-        running_kafka(properties={"log.message.timestamp.type": "LogAppendTime"}) as kafka,
+        running_kafka() as kafka,
         running_postgres(**POSTGRES) as postgres,
     ):
         bench = Bench(Servers(kafka, postgres), options.seed, options.runs, options.scale)

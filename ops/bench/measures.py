@@ -64,6 +64,7 @@ async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures
             for name, child in children.items():
                 cpu[name].append((cpu_seconds(child.process.pid) - before[name]) * 1e6 / len(day))
             peaks.append(stage.peak_megabytes())
+            rebuilt = stage.rebuilds() / len(day)
             size = await stage.pool.fetchval(_SIZE) - size
         if run == bench.runs - 1:
             await _must_verify(bench, "run", len(chosen))
@@ -83,6 +84,7 @@ async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures
         "idle_faust_per_second": round(idle),
         "runs_per_second": {name: [round(rate) for rate in found] for name, found in rates.items()},
         "cpu_microseconds_per_event": {name: round(median(found)) for name, found in cpu.items()},
+        "rebuilds_per_event": round(rebuilt, 3),
         "stored_bytes_per_event": round(size / len(day)),
         "peak_megabytes": round(max(peaks)),
     }
@@ -98,16 +100,17 @@ async def latency(bench: Bench, chosen: list[tuple[str, Pattern]], top_per_secon
 
 async def hot_account(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures:
     """The worker's processor time, since a long history's rebuild is put off for a while on purpose."""
-    cost = []
-    for count in (bench.sized(10_000), bench.sized(40_000)):
-        async with staged(bench.servers, await bench.servers.copy("main")) as stage:
-            before = cpu_seconds(stage.child.process.pid)
-            await stage.timed(workload.one_hot_account(bench.seed, chosen, count))
-            cost.append((cpu_seconds(stage.child.process.pid) - before) * 1e6 / count)
-    return {
-        "hot_account_cpu_microseconds_per_event": [round(each) for each in cost],
-        "hot_account_cost_at_4x_events": round(cost[1] / cost[0], 2),
-    }
+    figures: Figures = {}
+    for name, repays in (("hot_account", True), ("hot_account_in_arrears", False)):
+        cost = []
+        for count in (bench.sized(8000), bench.sized(32_000)):
+            backlog = workload.one_hot_account(bench.seed, chosen, count, repays=repays)
+            async with staged(bench.servers, await bench.servers.copy("main")) as stage:
+                before = cpu_seconds(stage.child.process.pid)
+                await stage.timed(backlog)
+                cost.append((cpu_seconds(stage.child.process.pid) - before) * 1e6 / count)
+        figures[f"{name}_cost_at_4x_events"] = round(cost[1] / cost[0], 2)
+    return figures
 
 
 async def age(bench: Bench) -> Figures:

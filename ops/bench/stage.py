@@ -7,18 +7,19 @@ import signal
 import sys
 import time
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from itertools import count
 from pathlib import Path
 
 import asyncpg
 from confluent_kafka import Producer
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from duebook.contract import topics
 from duebook.sandbox.postgres import Postgres
-from duebook.sandbox.processes import Child, free_port
+from duebook.sandbox.processes import LOOPBACK, Child, free_port
 from duebook.settings import Settings
 from duebook.store import accounts, database, rulebook
 from duebook.stream import kafka
@@ -129,6 +130,12 @@ class Stage:
         while word not in self.child.log.read_text().split("\n"):
             await self._pause()
 
+    def rebuilds(self) -> int:
+        with closing(HTTPConnection(LOOPBACK, self.settings.http_port)) as connection:
+            connection.request("GET", "/metrics")
+            page = connection.getresponse().read().decode()
+        return int(float(page.partition("\nduebook_rebuilds_total ")[2].split()[0]))
+
     def peak_megabytes(self) -> float:
         status = Path(f"/proc/{self.child.process.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
@@ -155,7 +162,12 @@ async def staged(servers: Servers, name: str, program: Sequence[str] = WORKER) -
     """Yields once the process has joined its group and dealt with one record."""
     variables = servers.variables(name)
     settings = Settings(**variables)
-    created = await kafka.create_topics(settings)
+    admin = AdminClient({"bootstrap.servers": settings.kafka_bootstrap, "log_level": 0})
+    # The broker stamps each notification as it lands, so latency needs no consumer competing for the cores.
+    stamped = {"message.timestamp.type": "LogAppendTime"}
+    told = NewTopic(settings.topic(topics.NOTIFICATIONS), settings.partitions, 1, config=stamped)
+    admin.create_topics([told])[told.topic].result()
+    created = {told.topic, *await kafka.create_topics(settings)}
     env = {k: v for k, v in os.environ.items() if not k.startswith("DUEBOOK_")}
     env |= {f"DUEBOOK_{k.upper()}": value for k, value in variables.items()}
     log = servers.kafka.folder / f"{settings.group}.log"
@@ -171,6 +183,5 @@ async def staged(servers: Servers, name: str, program: Sequence[str] = WORKER) -
             yield stage
     finally:
         child.stop()
-        admin = AdminClient({"bootstrap.servers": settings.kafka_bootstrap, "log_level": 0})
-        for deleted in admin.delete_topics(created).values():
+        for deleted in admin.delete_topics(list(created)).values():
             deleted.result()

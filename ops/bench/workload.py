@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from duebook.contract.event import EVENT_TYPES
-from duebook.contract.money import dollars
+from duebook.contract.money import dollars, to_cents
 from duebook.contract.parsing import ZONE
+from duebook.tariff.dated import shipped_tariff
 
 TODAY = date(2026, 6, 10)
 TOKEN = "~0000"
 PATTERNS = 500
+_FEE_CENTS = shipped_tariff().terms("OR", TODAY).not_honored_fee_cents
 # Topic, key and value.
 Record = tuple[str, str, bytes]
 # The patterns on autopay with a bill due one day and two days from now. No other account is due then.
@@ -129,15 +131,21 @@ def in_order(seed: object, chosen: list[tuple[str, Pattern]], count: int, hour: 
     return records([maker.payment(chosen[n % len(chosen)][0], at, "1.00") for n, at in moments])
 
 
-def one_hot_account(seed: object, chosen: list[tuple[str, Pattern]], count: int) -> list[Record]:
-    """Every other event is a bill or payment of the first account, and 2% of its events are returns."""
+def one_hot_account(
+    seed: object, chosen: list[tuple[str, Pattern]], count: int, *, repays: bool
+) -> list[Record]:
+    """Every other event is a bill or payment of the first account, and 2% of its events are returns.
+
+    Unless it `repays`, each return leaves it one more bill and one more fee open for good.
+    """
     maker, account_id, events, owed = Maker(seed), chosen[0][0], [], None
     for at in _moments(count // 2):
         if owed:
             events.append(maker.payment(account_id, at, owed))
             owed = None
-        elif events and "amount" in events[-1] and maker.rng.random() < 0.04:
-            events.append(maker.returned(account_id, at, events[-1]["payment_id"]))
+        elif events and "amount" in (last := events[-1]) and maker.rng.random() < 0.04:
+            events.append(maker.returned(account_id, at, last["payment_id"]))
+            owed = dollars(to_cents(last["amount"]) + _FEE_CENTS) if repays else None
         else:
             bill, owed = maker.bill(account_id, at)
             events.append(bill)

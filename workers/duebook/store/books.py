@@ -62,7 +62,7 @@ class Books:
             await self._finish(one, outcome, count, traffic)
         return outcome
 
-    async def sweep(self, limit: int = 500, *, early: bool = False) -> Outcome:
+    async def sweep(self, limit: int = 200, *, early: bool = False) -> Outcome:
         """Open days for some accounts that have one due, and make rebuilds that are owed."""
         outcome = Outcome()
         async with self._transaction() as (db, count):
