@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import json
+import logging
 import random
 import tempfile
 import time
@@ -27,6 +28,7 @@ def main():
     options = parser.parse_args()
     if reason := why_unavailable():
         raise SystemExit(f"the soak needs Apache Kafka, and {reason}")
+    logging.disable(logging.ERROR)  # The rig's own clients complain of each outage that it causes.
     totals, began = Counter(), time.monotonic()
     with running_kafka() as kafka, running_postgres() as postgres:
         for seed in range(options.seed, options.seed + options.trials):

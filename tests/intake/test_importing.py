@@ -2,6 +2,7 @@
 
 import csv
 import io
+import signal
 from decimal import Decimal
 
 import pytest
@@ -136,7 +137,7 @@ def test_a_waiting_entry_is_settled_by_a_late_payment_or_by_staff(site):
     assert "already an event" in site.command("bank-entries", "dismiss", part, status=1).stderr
     site.command("bank-entries", "dismiss", foreign, "--note", "not a gas payment")
 
-    site.workers[0].stop()
+    site.workers[0].stop(signal.SIGTERM)  # It leaves its group, so the next one can catch up at once.
     site.send(*ach("A3", "P3", trace_number=trace(3)), *ach("A4", "P4", trace_number=trace(4)))
     # As if the command had died between deciding an event and sending it.
     site.sql("UPDATE bank_entries SET published_at = NULL WHERE id = $1", part)

@@ -3,6 +3,7 @@
 import ctypes
 import importlib.util
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -19,7 +20,7 @@ LOOPBACK = "127.0.0.1"
 _PR_SET_PDEATHSIG = 1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-_handed_out: set[int] = set()
+_claims: list[socket.socket] = []
 
 
 class Child:
@@ -75,12 +76,24 @@ class Child:
 
 
 def free_port() -> int:
-    while True:
-        with socket.create_server((LOOPBACK, 0)) as probe:
-            port: int = probe.getsockname()[1]
-        if port not in _handed_out:
-            _handed_out.add(port)
-            return port
+    """One that should stay free until its server starts, and while it restarts.
+
+    It lies below the range that outgoing connections draw from. Its UDP twin is held for a while, which keeps
+    other callers of this function off it, in any process.
+    """
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 200):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind((LOOPBACK, port))
+            socket.create_server((LOOPBACK, port)).close()
+        except OSError:
+            claim.close()
+            continue
+        _claims.append(claim)
+        if len(_claims) > 100:
+            _claims.pop(0).close()
+        return port
+    raise DuebookError(f"found no free port on {LOOPBACK}")
 
 
 def is_listening(port: int) -> bool:
