@@ -142,7 +142,8 @@ def test_a_waiting_entry_is_settled_by_a_late_payment_or_by_staff(site):
     # As if the command had died between deciding an event and sending it.
     site.sql("UPDATE bank_entries SET published_at = NULL WHERE id = $1", part)
     worker = site.start_worker()
-    assert wait_until(lambda: worker.logs("bank entries matched"))[0]["published"] == 2
+    # If the group is slow to form, the second is matched a minute after the first is sent.
+    wait_until(lambda: sum(entry["published"] for entry in worker.logs("bank entries matched")) == 2)
     assert said(site, "payment.not_honored", "amount") == [
         ("A1", "40.00"),
         ("A2", "100.00"),
