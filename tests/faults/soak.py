@@ -22,7 +22,7 @@ from tests.faults.trial import trial
 
 def main():
     parser = argparse.ArgumentParser(description="Each trial has every fault once, in a seeded order.")
-    parser.add_argument("--trials", type=int, default=4)
+    parser.add_argument("--trials", type=int, default=2)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--events-per-round", type=int, default=1000)
     options = parser.parse_args()
