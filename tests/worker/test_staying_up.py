@@ -1,5 +1,6 @@
 """Bounded memory, and what the worker does when it cannot go on."""
 
+import asyncio
 import json
 import signal
 import sys
@@ -95,3 +96,24 @@ def test_input_that_retention_removed_unread_is_reported(deploy):
         (e["topic"], e["first_offset"], e["last_offset"]) for e in worker.logs() if e["level"] == "error"
     ]
     assert (errors, site.views()["A1"]["credit"]) == ([(topic, 1, 2)], "2.00")
+
+
+async def test_a_session_frozen_in_the_middle_of_a_copy_loses_its_locks(deploy):
+    site, copying = deploy(lock_seconds=2), asyncio.Event()
+
+    async def never():
+        copying.set()
+        yield await asyncio.Future()
+
+    async with database.connect(site.settings) as pool:
+        db = await pool.acquire()
+        await db.execute("BEGIN")
+        await db.execute("SELECT pg_advisory_xact_lock($1)", Lock.RULEBOOK)
+        frozen = asyncio.create_task(db.copy_to_table("waiting", source=never()))
+        await copying.wait()
+        worker = site.start_worker()
+        site.send(opened(), payment("P1", "01-10", "1.00"))
+        site.settle()
+        frozen.cancel()
+    assert site.views()["A1"]["credit"] == "1.00"
+    assert worker.logs("ended the database sessions of a frozen worker")

@@ -61,6 +61,7 @@ async def _run(settings: Settings) -> NoReturn:
             clock.keep_sweeping(books, relay),
             keep_matching(pool, settings),
             watchdog.watch(settings, pulse),
+            watchdog.keep_evicting(pool, settings),
             pulse.keep_beating(settings.stall_seconds / 2),
             server.serve(listener, settings, pulse),
         ]

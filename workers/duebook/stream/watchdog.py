@@ -2,11 +2,15 @@
 
 import asyncio
 import time
+from contextlib import suppress
 
 from aiokafka import TopicPartition
 
 from duebook.errors import DuebookError
+from duebook.logs import log
 from duebook.settings import Settings
+from duebook.store import database
+from duebook.store.eviction import evict_frozen
 from duebook.stream import kafka
 from duebook.stream.offsets import offsets
 from duebook.stream.pulse import Pulse
@@ -37,3 +41,11 @@ async def watch(settings: Settings, pulse: Pulse) -> None:
                 )
             if now - since >= limit:
                 raise DuebookError(f"stalled: {pulse.stalled}. Nothing is lost: start the worker again")
+
+
+async def keep_evicting(pool: database.Pool, settings: Settings) -> None:
+    while True:
+        await asyncio.sleep(settings.lock_seconds / 4)
+        with suppress(*database.TRANSIENT):
+            if sessions := await evict_frozen(pool, settings.lock_seconds):
+                log.warning("ended the database sessions of a frozen worker", sessions=sessions)
