@@ -31,6 +31,6 @@ def test_a_released_database_opens_and_carries_on(deploy, version):
     assert narrowed(site.views(), expected["views"]) == expected["views"]
     assert [(o["account_id"], o["amount"]) for o in site.outputs()] == [("U1", "12.34")]
     site.start_worker()
-    site.send(returned("P1", "04-02", account="U1"))
+    site.send(returned("P1", "04-02", account="U1", id="after-upgrade"))
     site.settle()
     assert site.views()["U1"]["balance"] == "15.00"
