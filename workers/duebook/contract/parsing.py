@@ -69,7 +69,11 @@ def parse(raw: bytes | None, headers: cloudevents.Headers = ()) -> Entry:
 def refuse_future(entry: Entry, latest_us: int) -> None:
     """A stamp after `latest_us`, in microseconds since 1970, is a publisher's mistake."""
     if entry.position[0] > latest_us:
-        raise Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
+        raise in_the_future(entry)
+
+
+def in_the_future(entry: Entry) -> Refused:
+    return Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
 
 
 def reread(body: bytes) -> Entry:

@@ -8,7 +8,7 @@ from msgspec import MsgspecError, Struct
 from msgspec.structs import astuple
 
 from duebook.account.state import SNAPSHOT_VERSION, Account, decode_account
-from duebook.store.database import Connection, json_list
+from duebook.store.database import Connection, Pool, json_list
 
 
 class Row(Struct, gc=False):
@@ -101,9 +101,9 @@ async def page(db: Connection, after: str, limit: int) -> list[Row]:
     return [Row(*record) for record in await db.fetch(query, after, limit)]
 
 
-async def quarantined(db: Connection) -> dict[str, str]:
-    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY account_id"
-    return {record[0]: record[1] for record in await db.fetch(query)}
+async def quarantined(db: Connection | Pool, limit: int | None = None) -> dict[str, str]:
+    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY 1 LIMIT $1"
+    return {record[0]: record[1] for record in await db.fetch(query, limit)}
 
 
 async def discard_unused(db: Connection, rows: Sequence[Row]) -> None:

@@ -35,8 +35,3 @@ async def read_backlog(pool: Pool) -> Backlog:
         await db.execute("SET LOCAL enable_seqscan = off")
         (figures,) = await db.fetch(_READ)
         return Backlog._make([*figures, await bank_entries.count_waiting(db)])
-
-
-async def first_quarantined(pool: Pool, limit: int) -> dict[str, str]:
-    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY 1 LIMIT $1"
-    return {record[0]: record[1] for record in await pool.fetch(query, limit)}

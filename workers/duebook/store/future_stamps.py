@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from datetime import datetime
 
-from duebook.contract.parsing import ZONE, Refused
+from duebook.contract.parsing import ZONE, in_the_future
 from duebook.settings import Settings
 from duebook.store import dead_letters, rulebook
 from duebook.store.books import Arrival
@@ -19,9 +19,7 @@ async def screen(
     now_us = time.time_ns() // 1000
     margin_us = settings.latest_stamp_us(now_us / 1e6) - now_us
     doubtful = {
-        n: dead_letters.letter_for(
-            record, Refused(f"occurred_at: {entry.event.occurred_at.isoformat()} is in the future")
-        )
+        n: dead_letters.letter_for(record, in_the_future(entry))
         for n, (entry, record) in enumerate(arrivals)
         if entry.position[0] - margin_us > min(now_us, (getattr(record, "timestamp", 0) or 0) * 1000)
     }

@@ -15,7 +15,7 @@ from duebook.store.books import Books
 from duebook.store.outbox import Outgoing
 from duebook.stream import kafka, metrics
 from duebook.stream.reporting import report_failure
-from duebook.stream.sender import Sender
+from duebook.stream.sender import Sendable, Sender
 
 _POLL_SECONDS = 0.1
 _TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
@@ -82,9 +82,7 @@ class Relay:
     async def _publish(self, messages: list[Outgoing]) -> None:
         """A topic may have a small limit. Halve until the batch fits, and cut a message that never will."""
         try:
-            await self._sender.send(
-                (m.topic, m.key, m.value, headers_for(m.id, m.type, m.key)) for m in messages
-            )
+            await self._sender.send(_sendable(message, message.value) for message in messages)
         except _TOO_LARGE:
             if len(messages) > 1:
                 await self._publish(messages[: len(messages) // 2])
@@ -92,16 +90,11 @@ class Relay:
                 return
             (message,) = messages
             log.warning("message too large for its topic; published cut", id=message.id, topic=message.topic)
-            await self._sender.send(
-                [
-                    (
-                        message.topic,
-                        message.key,
-                        _cut(message.value),
-                        headers_for(message.id, message.type, message.key),
-                    )
-                ]
-            )
+            await self._sender.send([_sendable(message, _cut(message.value))])
+
+
+def _sendable(message: Outgoing, value: bytes) -> Sendable:
+    return message.topic, message.key, value, headers_for(message.id, message.type, message.key)
 
 
 def _cut(value: bytes) -> bytes:

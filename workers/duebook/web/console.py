@@ -5,8 +5,8 @@ from typing import Any
 from aiohttp import web
 
 from duebook.settings import Settings
-from duebook.store import dead_letters, waiting
-from duebook.store.backlog import first_quarantined, read_backlog
+from duebook.store import accounts, dead_letters, waiting
+from duebook.store.backlog import read_backlog
 from duebook.store.database import TRANSIENT, Pool
 from duebook.store.return_rates import LIMITS
 from duebook.stream.monitor import COSTLY_INTERVALS, Monitor
@@ -71,7 +71,9 @@ class Console:
                     await waiting.oldest(db, _LISTED),
                     await dead_letters.open_letters(db, _LISTED),
                 )
-            quarantined = await first_quarantined(self._pool, _LISTED) if backlog.quarantined_accounts else {}
+            quarantined = (
+                await accounts.quarantined(self._pool, _LISTED) if backlog.quarantined_accounts else {}
+            )
         except TRANSIENT:
             return None
         return {
