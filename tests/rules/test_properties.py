@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import partial
 from unittest.mock import patch
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -157,11 +158,9 @@ def test_skipping_the_days_that_do_not_matter_changes_nothing(shape):
     rng, events, openings, last, tariff = history(*shape)
     arrivals = lines(interleaved(rng, events, openings), openings, last)
     skipping = Run(*arrivals, tariff=tariff)
-    wakes.append(lambda fold: (fold.account.today + DAY,))
-    try:
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(wakes, "concerning", lambda account: [lambda fold: [account.today + DAY]])
         assert outcome(Run(*arrivals, tariff=tariff)) == outcome(skipping)
-    finally:
-        wakes.pop()
 
 
 @seeded

@@ -107,11 +107,9 @@ def is_late(fold: Fold) -> bool:
     return any(b.due_date <= today and _is_debited(fold, b) for b in fold.account.autopay_bills)
 
 
-@wakes.add()
+@wakes.when("autopay")
 def due_dates(fold: Fold) -> Iterable[date]:
     account = fold.account
-    if not account.autopay:
-        return ()
     return [max(b.due_date, account.today + DAY) for b in account.autopay_bills if _is_debited(fold, b)]
 
 

@@ -48,7 +48,7 @@ def amounts(fold: Fold) -> dict[str, str]:
     }
 
 
-@wakes.add()
+@wakes.when("book.asked")
 def days_after_due(fold: Fold) -> Iterable[date]:
     account = fold.account
     days = [charge.due_date + DAY for charge in totals(account.book.asked) if charge.due_date]

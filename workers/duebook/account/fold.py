@@ -21,7 +21,7 @@ from duebook.contract.money import dollars
 from duebook.contract.notifications import RequestDeclined
 from duebook.contract.output import Output
 from duebook.contract.parsing import Entry
-from duebook.tariff.calendar import DAY, NEVER
+from duebook.tariff.calendar import DAY, NEVER, day_text
 from duebook.tariff.clauses import Clause
 from duebook.tariff.terms import Terms
 
@@ -137,7 +137,7 @@ class Fold:
         """Imply an output. It is one output for as long as its type, day, `about` and reason stay."""
         if about is None:
             about = repr(self.entry.identity) if self.entry else ""
-        key = f"{model.TYPE}|{self.day}|{fields.get('reason', '')}|{about}"
+        key = f"{model.TYPE}|{day_text(self.day)}|{fields.get('reason', '')}|{about}"
         output = Implied(key, model, self.day, clause.cite(self.profile.state), fields, self.entry)
         self.outputs.append(output)
         return output
@@ -191,21 +191,21 @@ class Fold:
         """Fold events that follow everything so far, and open days through the last one opened."""
         account, opened_date = self.account, self.rulebook.opened_date
         for entry in entries:
-            today = min(entry.day, opened_date)
+            ahead = entry.day > opened_date
+            today = opened_date if ahead else entry.day
             if account.next_date and account.next_date <= today:
                 self._open_through(today)
-            account.today, account.position = today, entry.position
-            account.ahead = entry.day > opened_date
+            account.today, account.position, account.ahead = today, entry.position, ahead
             self._apply(entry, entry.day)
             if self._released:
                 self._apply_released()
-            account.next_date = opened_date + DAY if account.ahead else self._next_opening()
+            account.next_date = opened_date + DAY if ahead else self._next_opening()
         self._open_through(opened_date)
 
     def _apply(self, entry: Entry, day: date) -> None:
-        event = entry.event
+        event, (_, _, source, event_id) = entry.event, entry.position
         self.entry, self.day = entry, day
-        self.cause = f"{event.source}/{event.id}" if event.source else event.id
+        self.cause = f"{source}/{event_id}" if source else event_id
         HANDLERS[type(event)](self, event)
         for hook in after_event:
             hook(self)
@@ -229,7 +229,7 @@ class Fold:
         today = self.account.today
         first = self.orders[-1].date if self.orders else date.max
         if today != NEVER:
-            for wake in wakes:
+            for wake in wakes.concerning(self.account):
                 for day in wake(self):
                     if today < day < first:
                         first = day

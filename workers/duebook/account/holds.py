@@ -43,18 +43,17 @@ def is_held(fold: Fold) -> bool:
     )
 
 
-@wakes.add()
-def hold_dates(fold: Fold) -> Iterable[date]:
-    account = fold.account
-    if not (account.holds or account.ever_referable):
+@wakes.when("holds")
+def end_dates(fold: Fold) -> Iterable[date]:
+    return [hold.end_date for hold in fold.account.holds]
+
+
+@wakes.when("delinquency")
+def state_hold_dates(fold: Fold) -> Iterable[date]:
+    if not fold.account.ever_referable:
         return ()
-    days = [hold.end_date for hold in account.holds]
-    if account.ever_referable and account.delinquency:
-        state = fold.profile.state
-        days += (
-            day for h in fold.rulebook.state_holds if h.state == state for day in (h.start_date, h.end_date)
-        )
-    return days
+    holds = [hold for hold in fold.rulebook.state_holds if hold.state == fold.profile.state]
+    return [day for hold in holds for day in (hold.start_date, hold.end_date)]
 
 
 def _end(fold: Fold, hold_id: str, reason: str, about: str | None) -> None:

@@ -60,7 +60,7 @@ class Post(Movement, frozen=True, gc=False):
         if self.release_date:
             book = Release(self.release_date).apply(book, day, services)
         asked, deferred = book.asked, book.deferred
-        if self.bill_due_date and asked and [c for c in totals(asked) if c.kind == "fee" and not c.due_date]:
+        if self.bill_due_date and _has_undated_fee(asked):
             asked = tuple(
                 replace(c, due_date=self.bill_due_date) if c.kind == "fee" and not c.due_date else c
                 for c in asked
@@ -132,6 +132,13 @@ class Release(Movement, frozen=True, gc=False):
         return Book(_joined((*asked, *rest)), book.credit_cents + book.held_cents)
 
 
+def _has_undated_fee(charges: Charges) -> bool:
+    for charge in totals(charges):  # noqa: SIM110
+        if not charge.due_date and charge.kind == "fee":
+            return True
+    return False
+
+
 def _due_from(charge: Charge, day: date) -> Charge:
     return replace(charge, due_date=max(charge.due_date or day, day))
 
@@ -184,12 +191,16 @@ def balances(book: Book) -> Legs:
 
 
 def add_balances(legs: Legs, book: Book, sign: int) -> None:
-    asked, deferred, credit = real_charges(book, totals(book.asked))
+    charges, credit = totals(book.asked), book.credit_cents + book.held_cents
+    if book.deferred:
+        asked, deferred, credit = real_charges(book, charges)
+        charges = asked + deferred
     if credit:
         legs[CREDIT] = legs.get(CREDIT, 0) - sign * credit
-    for charge in asked + deferred:
-        name = RECEIVABLE[charge.kind]
-        legs[name] = legs.get(name, 0) + sign * charge.open_cents
+    for charge in charges:
+        if charge.kind != "installment":
+            name = RECEIVABLE[charge.kind]
+            legs[name] = legs.get(name, 0) + sign * charge.open_cents
 
 
 def balance_cents(book: Book) -> int:

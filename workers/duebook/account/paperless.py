@@ -65,10 +65,9 @@ def notify(fold: Fold) -> None:
         )
 
 
-@wakes.add()
+@wakes.when("paperless_bills")
 def notice_dates(fold: Fold) -> Iterable[date]:
-    bills = fold.account.paperless_bills
-    return [_notice_date(fold, bill) for bill in bills] if bills else ()
+    return [_notice_date(fold, bill) for bill in fold.account.paperless_bills]
 
 
 def _notice_date(fold: Fold, bill: Upcoming) -> date:

@@ -114,7 +114,7 @@ def warn(fold: Fold) -> None:
     plan.warned = missed_date is not None
 
 
-@wakes.add()
+@wakes.when("plan")
 def removal_dates(fold: Fold) -> Iterable[date]:
     plan = fold.account.plan
     if plan and (removal_date := _removal_date(fold, plan)):

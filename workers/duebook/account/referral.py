@@ -54,10 +54,10 @@ def grounds(fold: Fold) -> str | None:
     return "past_due" if (today - due_date).days > terms.referral_days else None
 
 
-@wakes.add()
+@wakes.when("delinquency")
 def referral_dates(fold: Fold) -> Iterable[date]:
     account = fold.account
-    if not account.delinquency or not (due_date := _oldest_due_date(fold)):
+    if not (due_date := _oldest_due_date(fold)):
         return ()
     days = [due_date + timedelta(fold.terms.referral_days + 1), account.cure_date + DAY]
     if not account.referral and grounds(fold) and not _must_wait(fold, account.today + DAY):

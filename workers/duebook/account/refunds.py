@@ -49,9 +49,9 @@ def decide(fold: Fold) -> None:
             order(fold, Refunded(fold.day, asked.refund_id, cents))
 
 
-@wakes.add()
+@wakes.when("refunds")
 def next_day(fold: Fold) -> Iterable[date]:
-    return (fold.account.today + DAY,) if fold.account.refunds else ()
+    return (fold.account.today + DAY,)
 
 
 @on(RefundPaid)

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterable
 from datetime import date
 from enum import IntEnum
+from itertools import compress
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from duebook.account.state import Account
 from duebook.contract.event import Event
 
 if TYPE_CHECKING:
@@ -12,6 +15,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 Step = Callable[["Fold"], None]
+Wake = Callable[["Fold"], Iterable[date]]
 
 
 class Phase(IntEnum):
@@ -46,11 +50,33 @@ class Hooks(list[F], Generic[F]):
         return register
 
 
+class Wakes:
+    """Each gives the days on which an opening could matter. Any other day's opening is skipped."""
+
+    def __init__(self) -> None:
+        self._functions: list[Wake] = []
+        self._fields: list[str] = []
+
+    def when(self, field: str) -> Callable[[Wake], Wake]:
+        """The function is asked only while this field of the account is set."""
+
+        def register(function: Wake) -> Wake:
+            self._functions.append(function)
+            self._fields.append(field)
+            # With one name alone, attrgetter would not give a tuple.
+            self._values = attrgetter(*self._fields, field)
+            return function
+
+        return register
+
+    def concerning(self, account: Account) -> Iterable[Wake]:
+        return compress(self._functions, self._values(account))
+
+
 HANDLERS: dict[type[Event], Callable[["Fold", Any], None]] = {}
 at_opening: Hooks[Step] = Hooks()
 after_event: Hooks[Step] = Hooks()
-# Each gives the days on which an opening could matter. Any other day's opening is skipped.
-wakes: Hooks[Callable[["Fold"], Iterable[date]]] = Hooks()
+wakes = Wakes()
 
 
 def on(*kinds: type[Event]) -> Callable[[F], F]:

@@ -56,7 +56,7 @@ def lapse(fold: Fold) -> None:
         _restore(fold, "lapsed")
 
 
-@wakes.add()
+@wakes.when("restricted_until_date")
 def anniversary(fold: Fold) -> Iterable[date]:
     until_date = fold.account.restricted_until_date
     return (until_date,) if until_date else ()

@@ -87,10 +87,10 @@ def is_late(fold: Fold) -> bool:
     return any(s.debit_date <= fold.account.today for s in fold.account.scheduled)
 
 
-@wakes.add()
+@wakes.when("scheduled")
 def debit_dates(fold: Fold) -> Iterable[date]:
     account = fold.account
-    return [max(s.debit_date, account.today + DAY) for s in account.scheduled] if account.scheduled else ()
+    return [max(s.debit_date, account.today + DAY) for s in account.scheduled]
 
 
 def _call_off(fold: Fold, payment_id: str, reason: str) -> None:

@@ -54,7 +54,7 @@ def make_changes(fold: Fold) -> None:
         hook(fold)
 
 
-@wakes.add()
+@wakes.when("service_change_date")
 def change_dates(fold: Fold) -> Iterable[date]:
     return (fold.account.service_change_date,) if fold.account.service_change_date else ()
 

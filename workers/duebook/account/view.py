@@ -7,8 +7,9 @@ from msgspec.structs import replace
 from duebook.account import ledger
 from duebook.account.allocation import in_order, total
 from duebook.account.payment_methods import cards_allowed
-from duebook.account.state import Account
+from duebook.account.state import Account, Hold
 from duebook.contract.money import dollars
+from duebook.tariff.calendar import day_text
 from duebook.tariff.dated import Tariff
 
 
@@ -29,7 +30,7 @@ def account_view(account: Account, tariff: Tariff) -> dict[str, Any] | None:
                 "kind": charge.kind,
                 "bill_id": charge.bill_id,
                 "service_id": charge.service_id,
-                "due_date": charge.due_date and charge.due_date.isoformat(),
+                "due_date": charge.due_date and day_text(charge.due_date),
                 "open": dollars(charge.open_cents),
             }
         )
@@ -61,10 +62,12 @@ def account_view(account: Account, tariff: Tariff) -> dict[str, Any] | None:
             "installment": dollars(plan.installment_cents),
             "payments_left": plan.payments_left,
         },
-        "holds": [
-            {"hold_id": h.hold_id, "reason": h.reason, "end_date": str(h.end_date)} for h in account.holds
-        ],
+        "holds": list(map(_hold, account.holds)) if account.holds else [],
         "paperless": account.paperless,
         "preferred_due_day": account.preferred_due_day,
         "closed": account.closed,
     }
+
+
+def _hold(hold: Hold) -> dict[str, str]:
+    return {"hold_id": hold.hold_id, "reason": hold.reason, "end_date": day_text(hold.end_date)}

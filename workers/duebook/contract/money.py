@@ -2,7 +2,6 @@
 
 import re
 from decimal import Decimal
-from functools import lru_cache
 
 from duebook.contract import limits
 
@@ -10,6 +9,7 @@ DOLLARS_PATTERN = r"^[0-9]+(\.[0-9]{1,2})?$"
 _TWO_PLACES = re.compile(r"[0-9]{1,9}\.[0-9]{2}").fullmatch
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch
 _CENT = Decimal("0.01")
+_FRACTIONS = [f".{cents:02d}" for cents in range(100)]
 
 
 def to_cents(value: object) -> int:
@@ -29,11 +29,10 @@ def to_cents(value: object) -> int:
     return int(number.quantize(_CENT) * 100)
 
 
-@lru_cache(maxsize=4096)
 def dollars(cents: int) -> str:
-    if cents < 0:
-        return "-" + dollars(-cents)
-    return f"{cents // 100}.{cents % 100:02d}" if cents else "0.00"
+    if cents > 0:
+        return f"{cents // 100}{_FRACTIONS[cents % 100]}"
+    return "-" + dollars(-cents) if cents else "0.00"
 
 
 def share(cents: int, parts: int) -> int:

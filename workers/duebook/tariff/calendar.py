@@ -1,13 +1,15 @@
 """Business days and anniversaries."""
 
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
 
 from dateutil.relativedelta import relativedelta
 
 DAY = timedelta(days=1)
 # Before any event: the last day opened, until one has been.
 NEVER = date(1970, 1, 1)
+# Formatting a date is slow, and the same few come up again and again.
+day_text = lru_cache(maxsize=4096)(date.isoformat)
 
 
 @cache
