@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,8 @@ EVENT_MODULES = (accounts, bills, payments, usage)
 ZONE = ZoneInfo("America/Los_Angeles")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_HOUR_US = 3_600_000_000
+_BACKSLASH, _BRACE, _BRACKET = b"\\{["
 _decode = msgspec.json.Decoder(float_hook=Decimal).decode
 
 encode_json = msgspec.json.Encoder(decimal_format="number").encode
@@ -94,7 +97,7 @@ def load_object(raw: bytes) -> dict[str, Any]:
         raise Refused(f"value: is not JSON in UTF-8 ({cause})") from None
     if not isinstance(fields, dict):
         raise Refused("value: must be a JSON object")
-    if b"\\u0000" in raw or raw.count(b"{") + raw.count(b"[") > limits.NESTING:
+    if not _is_plain(raw):
         _inspect(fields, ())
     return fields
 
@@ -129,9 +132,15 @@ def _entry(fields: dict[str, Any], body: bytes) -> Entry:
     account_id = event.account_id
     if account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):
         raise Refused('account_id: "*" is kept for holds on a whole state')
-    at = event.occurred_at
-    position = ((at - _EPOCH) // _MICROSECOND, int(model.RANK), event.source or "", event.id)
-    return Entry(event, position, at.astimezone(ZONE).date(), event.ref(), body, account_id)
+    at_us = (event.occurred_at - _EPOCH) // _MICROSECOND
+    position = (at_us, int(model.RANK), event.source or "", event.id)
+    return Entry(event, position, _local_date(at_us // _HOUR_US), event.ref(), body, account_id)
+
+
+@lru_cache(maxsize=4096)
+def _local_date(hour: int) -> date:
+    """Of an hour counted from 1970. ZONE is always a whole number of hours from UTC."""
+    return (_EPOCH + timedelta(hours=hour)).astimezone(ZONE).date()
 
 
 def explain(error: ValidationError) -> str:
@@ -146,6 +155,14 @@ def explain(error: ValidationError) -> str:
 
 def _path(parts: tuple[str | int, ...]) -> str:
     return "".join(f"[{p}]" if isinstance(p, int) else f".{p[:80]}" for p in parts).lstrip(".")
+
+
+def _is_plain(raw: bytes) -> bool:
+    """Whether it can hold no NUL and no deep nesting. Seeking a single byte is much the quickest test."""
+    if _BACKSLASH in raw and b"\\u0000" in raw:
+        return False
+    is_flat = _BRACKET not in raw and raw.find(_BRACE, 1) < 0
+    return is_flat or raw.count(_BRACE) + raw.count(_BRACKET) <= limits.NESTING
 
 
 def _inspect(value: object, path: tuple[str | int, ...]) -> None:

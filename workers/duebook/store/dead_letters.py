@@ -25,6 +25,7 @@ class Record(Protocol):
     key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
+    timestamp: int | None
 
 
 class StoredRecord(Struct):
@@ -34,6 +35,7 @@ class StoredRecord(Struct):
     key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
+    timestamp: int | None = None
 
 
 class Letter(NamedTuple):

@@ -21,7 +21,7 @@ async def screen(
     doubtful = {
         n: dead_letters.letter_for(record, in_the_future(entry))
         for n, (entry, record) in enumerate(arrivals)
-        if entry.position[0] - margin_us > min(now_us, (getattr(record, "timestamp", 0) or 0) * 1000)
+        if (due_us := entry.position[0] - margin_us) > now_us or due_us > (record.timestamp or 0) * 1000
     }
     if not doubtful:
         return arrivals, []

@@ -1,5 +1,6 @@
 """The append-only tables: events, facts, outputs and the journal."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ from duebook.account.engine import History
 from duebook.account.facts import decode_fact
 from duebook.account.journal import Posting
 from duebook.account.publishing import Sent
-from duebook.contract.parsing import Entry, reread
+from duebook.contract.parsing import Entry, encode_json, reread
 from duebook.store import bank_references
 from duebook.store.database import Connection, json_list
 
@@ -57,10 +58,14 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
 
 async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:
     """The stored events that share an identity with one of these."""
+    ids_by_source = defaultdict(list)
+    for entry in entries:
+        ids_by_source[entry.position[2]].append(entry.position[3])
+    # One search for each source's ids, in order, is quicker than one search for each event.
     records = await db.fetch(
-        f"SELECT source, id, body FROM events JOIN {_PAIRS} u (source, id) USING (source, id)",
-        json_list([entry.position[2] for entry in entries]),
-        json_list([entry.position[3] for entry in entries]),
+        "SELECT source, id, body FROM json_each($1) u, LATERAL (SELECT * FROM events WHERE source = u.key"
+        "  AND id = ANY(ARRAY(SELECT json_array_elements_text(u.value))) OFFSET 0) e",
+        encode_json(ids_by_source).decode(),
     )
     return {(source, event_id): body.encode() for source, event_id, body in records}
 
@@ -78,12 +83,13 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str
 
 
 async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
-    found_by = bank_references.columns
-    rows = [
-        (*e.position[2:], e.account_id, e.ref, e.event.TYPE, e.day, e.body.decode(), *found_by(e.event))
-        for e in entries
-    ]
-    await append(db, "events", rows)
+    await append(db, "events", list(map(_event_row, entries)))
+
+
+def _event_row(entry: Entry) -> tuple[object, ...]:
+    event, (_, _, source, event_id) = entry.event, entry.position
+    row = (source, event_id, entry.account_id, entry.ref, event.TYPE, entry.day, entry.body.decode())
+    return row + bank_references.columns(event)
 
 
 async def append(db: Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
