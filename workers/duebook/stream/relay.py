@@ -5,6 +5,7 @@ import json
 from contextlib import suppress
 
 from aiokafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
+from msgspec.structs import replace
 
 from duebook.contract import topics
 from duebook.contract.cloudevents import headers_for
@@ -82,7 +83,7 @@ class Relay:
     async def _publish(self, messages: list[Outgoing]) -> None:
         """A topic may have a small limit. Halve until the batch fits, and cut a message that never will."""
         try:
-            await self._sender.send(_sendable(message, message.value) for message in messages)
+            await self._sender.send(map(_sendable, messages))
         except _TOO_LARGE:
             if len(messages) > 1:
                 await self._publish(messages[: len(messages) // 2])
@@ -90,11 +91,11 @@ class Relay:
                 return
             (message,) = messages
             log.warning("message too large for its topic; published cut", id=message.id, topic=message.topic)
-            await self._sender.send([_sendable(message, _cut(message.value))])
+            await self._sender.send([_sendable(replace(message, value=_cut(message.value)))])
 
 
-def _sendable(message: Outgoing, value: bytes) -> Sendable:
-    return message.topic, message.key, value, headers_for(message.id, message.type, message.key)
+def _sendable(message: Outgoing) -> Sendable:
+    return message.topic, message.key, message.value, headers_for(message.id, message.type, message.key)
 
 
 def _cut(value: bytes) -> bytes:

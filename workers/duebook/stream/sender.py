@@ -1,12 +1,12 @@
 """Puts records on Kafka in order, acknowledged by every replica, or fails within a deadline."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import lru_cache
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.partitioner import murmur2
+from murmurhash2 import murmurhash2
 
 from duebook.settings import Settings
 from duebook.stream import kafka
@@ -14,11 +14,12 @@ from duebook.stream import kafka
 # Topic without its prefix, key, value and headers.
 Sendable = tuple[str, bytes | None, bytes, list[tuple[str, bytes]]]
 _BATCH_BYTES = 512 * 1024
+_KAFKA_SEED = 0x9747B28C
 
 
-@lru_cache(maxsize=1 << 16)
-def _hash(key: bytes) -> int:
-    return int(murmur2(key)) & 0x7FFFFFFF
+def partition_of(key: bytes | None, partitions: int) -> int:
+    """Where Kafka's Java client puts this key."""
+    return (murmurhash2(key, _KAFKA_SEED) & 0x7FFFFFFF) % partitions if key else 0
 
 
 class Sender:
@@ -61,12 +62,12 @@ class Sender:
 
     async def _send(self, producer: AIOKafkaProducer, records: Iterable[Sendable]) -> None:
         counts: dict[str, int] = {}
-        by_partition: dict[tuple[str, int], list[Sendable]] = {}
+        by_partition: dict[tuple[str, int], list[Sendable]] = defaultdict(list)
         for record in records:
             topic, key = record[0], record[1]
             if topic not in counts:
                 counts[topic] = len(await producer.partitions_for(self._settings.topic(topic)))
-            by_partition.setdefault((topic, _hash(key) % counts[topic] if key else 0), []).append(record)
+            by_partition[topic, partition_of(key, counts[topic])].append(record)
         sends = [self._send_in_turn(producer, *where, queue) for where, queue in by_partition.items()]
         for result in await asyncio.gather(*sends, return_exceptions=True):
             if result:
