@@ -49,7 +49,7 @@ def no_settings_from_the_shell(monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    from duebook.sandbox.postgres import running_postgres
+    from ops.local_postgres import running_postgres
 
     with running_postgres(fsync="off", max_connections="200") as server:
         yield server

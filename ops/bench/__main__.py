@@ -6,12 +6,12 @@ import json
 import time
 
 from duebook.logs import configure_logs
-from duebook.sandbox.postgres import running_postgres
 from duebook.sandbox.processes import stopped_by_signals
 from ops.bench import measures
 from ops.bench.measures import Bench, Figures, note
 from ops.bench.stage import Servers
 from ops.local_kafka import running_kafka, why_unavailable
+from ops.local_postgres import running_postgres
 
 PARTS = ("throughput", "latency", "hot", "age", "size")
 # Sized as for a small server. fsync, synchronous_commit and full_page_writes stay on.

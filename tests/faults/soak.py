@@ -12,8 +12,8 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
-from duebook.sandbox.postgres import running_postgres
 from ops.local_kafka import running_kafka, why_unavailable
+from ops.local_postgres import running_postgres
 from tests.deployment import Deployment
 from tests.faults.catalog import FAULTS
 from tests.faults.rig import SETTINGS

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from duebook.contract.parsing import encode_json, parse
 from duebook.sandbox.broker import running_broker
-from duebook.sandbox.postgres import running_postgres
 from duebook.store import database
 from duebook.store.books import Books
 from duebook.store.dead_letters import StoredRecord
 from duebook.store.migrate import migrations
+from ops.local_postgres import running_postgres
 from tests.deployment import Deployment, run
 from tests.events import opened, payment
 from tests.faults.planned import plan

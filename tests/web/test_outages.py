@@ -6,11 +6,11 @@ from contextlib import nullcontext
 import asyncpg
 import pytest
 
-from duebook.sandbox.postgres import running_postgres
 from duebook.store.database import Lock
 from duebook.stream import probe
 from duebook.stream.kafka import create_topics
 from duebook.stream.pulse import Pulse
+from ops.local_postgres import running_postgres
 from tests.deployment import Deployment, run, wait_until
 from tests.events import opened, payment
 from tests.web.client import Page, Scrape, get, ready_worker, scrape_when, served

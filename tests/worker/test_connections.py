@@ -1,16 +1,15 @@
 """Logins and TLS against the real servers, and what a wrong setting is told."""
 
 import os
-from pathlib import Path
 from urllib.parse import quote
 
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from duebook.sandbox.postgres import running_postgres
 from duebook.sandbox.processes import LOOPBACK, free_port
 from ops.local_kafka import running_kafka
+from ops.local_postgres import installed_binaries, running_postgres
 from tests.deployment import Deployment
 from tests.events import opened, payment
 
@@ -113,11 +112,10 @@ def test_a_wrong_kafka_login_gets_one_line_with_its_cause(guarded, pems):
 
 
 def test_the_worker_reaches_postgresql_over_tls(broker, pems, tmp_path):
-    binaries = max((p.parent for p in Path("/usr/lib/postgresql").glob("*/bin/postgres")), default=None)
-    if not binaries:
+    if not installed_binaries():
         assert os.environ.get("TEST_TOOLS") != "required"
-        pytest.skip("the embedded PostgreSQL has no TLS, and the system has no PostgreSQL")
-    with running_postgres(binaries) as server:
+        pytest.skip("the embedded PostgreSQL has no TLS")
+    with running_postgres() as server:
         pem = str(server.write("server.pem", (pems / "server").read_bytes()))
         only_tls = str(server.write("hba", f"hostssl all all {LOOPBACK}/32 scram-sha-256".encode()))
         server.stop()
