@@ -1,7 +1,8 @@
 """The Faust agent: a fetch is tried until all of it commits, and is acknowledged only then, in order.
 
-A fetch is dealt by account into lanes, and each lane's share is one batch: one transaction. Lanes never
-want the same account, so one runs the rules while another waits for PostgreSQL.
+A large fetch is dealt by account into lanes, and each lane's share is one batch: one transaction. Lanes
+never want the same account, so one runs the rules while another waits for PostgreSQL. A small fetch is one
+batch, and runs alone.
 
 No exception may leave the agent, since Faust would start it again after the failed fetch. It is handed
 to the worker instead, which exits without committing.
@@ -50,7 +51,7 @@ class Agent:
     async def _keep_books(self, stream: Any) -> None:
         async for fetch in stream.noack():
             async with self._intake:
-                self._app.driver.taken()
+                self._app.driver.taken(fetch)
                 earlier, self._latest = self._latest, asyncio.create_task(self._guarded(fetch, self._latest))
                 # At most two fetches are in hand.
                 await earlier
@@ -66,12 +67,19 @@ class Agent:
         # Faust may hold on to the message for a while.
         records, fetch.records = fetch.records, []
         arrivals, refused = await read_records(records)
+        if fetch.is_large:
+            await self._apply_in_lanes(arrivals, refused)
+            await earlier
+        else:
+            await earlier
+            await self._apply(0, arrivals, refused)
+        self._app.driver.applied(fetch)
+
+    async def _apply_in_lanes(self, arrivals: list[Arrival], refused: list[Letter]) -> None:
         shares: list[list[Arrival]] = [[] for _ in self._lanes]
         for arrival in arrivals:
             shares[hash(arrival[0].account_id) % LANES].append(arrival)
         await asyncio.gather(*(self._apply(n, share, refused[n::LANES]) for n, share in enumerate(shares)))
-        await earlier
-        self._app.driver.applied(fetch)
 
     async def _apply(self, lane: int, arrivals: list[Arrival], refused: list[Letter]) -> None:
         if arrivals or refused:

@@ -7,13 +7,14 @@ transactions, and stalls on offset gaps. It also makes several tasks per record.
 - Faust's acks commit nothing. Offsets are committed only by `applied`, after the database's commit.
 - Fetches are numbered. If one goes missing, no later one commits, and reading starts again from the
   group's last commit. Applying a record twice is harmless, so a rebalance waits for nothing.
-- One fetch is read ahead of the agent and no more, so memory does not grow with the backlog.
+- One fetch is read ahead of the agent and no more, so memory does not grow with the backlog. After a small
+  fetch none is: it would only wait in line, while newer records waited behind it.
 """
 
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -29,6 +30,9 @@ from duebook.settings import Settings
 from duebook.stream import kafka
 from duebook.stream.merging import oldest_first
 
+# Below this, a transaction's round trips cost more than overlapping it with another saves.
+_LARGE_RECORDS = 400
+
 
 @dataclass
 class Fetch:
@@ -37,7 +41,8 @@ class Fetch:
     number: int
     records: list[ConsumerRecord]
     # Where reading stood afterwards, which is past any aborted records and transaction markers.
-    positions: dict[TopicPartition, int] = field(default_factory=dict)
+    positions: dict[TopicPartition, int]
+    is_large: bool
 
 
 class PassThrough(faust.Schema):  # type: ignore[type-arg]
@@ -71,6 +76,8 @@ class _Thread(stock.AIOKafkaConsumerThread):
             fetch_max_bytes=4 << 20,
             # A partition whose records were just taken is asked again only when the request in flight ends.
             fetch_max_wait_ms=25,
+            # Otherwise a steady trickle is answered record by record, and the requests crowd out the work.
+            fetch_min_bytes=64 * 1024,
             session_timeout_ms=int(settings.session_seconds * 1000),
             heartbeat_interval_ms=int(min(1, settings.session_seconds / 4) * 1000),
             rebalance_timeout_ms=int(settings.rebalance_seconds * 1000),
@@ -81,11 +88,9 @@ class _Thread(stock.AIOKafkaConsumerThread):
         )
 
     async def fetch(self) -> Fetch | None:
-        consumer = self._ensure_consumer()
+        consumer, limit = self._ensure_consumer(), self.app.duebook_settings.batch_records
         try:
-            records = await oldest_first(
-                consumer, list(consumer._fetcher._records), self.app.duebook_settings.batch_records
-            )
+            records = await oldest_first(consumer, list(consumer._fetcher._records), limit)
         except ConsumerStoppedError:
             await asyncio.sleep(0.1)  # It has left the group, and the process is about to end.
             return None
@@ -101,7 +106,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
             return None
         self._positions = positions
         self._number += 1
-        return Fetch(self.epoch, self._number, records, moved)
+        return Fetch(self.epoch, self._number, records, moved, len(records) >= min(limit, _LARGE_RECORDS))
 
     async def seek_to_committed(self) -> Mapping[Any, int]:
         await self.call_thread(self._rewind)
@@ -196,14 +201,17 @@ class Consumer(stock.Consumer):
         """Faust asks only for its own monitor, and aiokafka would raise for a partition just revoked."""
         return 0
 
-    def taken(self) -> None:
-        """The agent has a fetch in hand, so the next may be read."""
+    def taken(self, fetch: Fetch) -> None:
+        """The agent has the fetch in hand."""
         self._in_hand += 1
-        self._room.set()
+        if fetch.is_large:
+            self._room.set()
 
     def applied(self, fetch: Fetch) -> None:
         """The fetch's records are committed in the database, so its offsets may be committed too."""
         self._in_hand -= 1
+        if not fetch.is_large:
+            self._room.set()
         epoch, number = self._last
         if fetch.epoch != epoch:
             self._uncommitted, number = {}, 0
