@@ -8,7 +8,10 @@ from duebook.stream.offsets import offsets
 
 
 @pytest.mark.apache_kafka
-async def test_a_backlog_is_read_in_the_order_of_publishing_and_no_partition_is_starved(deploy):
+@pytest.mark.parametrize("buffered_first", [True, False])
+async def test_a_backlog_is_read_in_the_order_of_publishing_and_no_partition_is_starved(
+    deploy, buffered_first
+):
     site = deploy(partitions=1)
     producer, start_ms = site.producer(**{"linger.ms": 1000}), time.time_ns() // 10**6
     for n in range(1000):
@@ -18,9 +21,10 @@ async def test_a_backlog_is_read_in_the_order_of_publishing_and_no_partition_is_
     async with offsets(site.settings) as group:
         partitions = await group.partitions(("bills", "payments", "returns"))
         group.consumer.assign(partitions)
-        while any(group.consumer.highwater(partition) is None for partition in partitions):
+        while buffered_first and any(group.consumer.highwater(partition) is None for partition in partitions):
             await asyncio.sleep(0.01)
-        records = await oldest_first(group.consumer, partitions, 401)
+        while not (records := await oldest_first(group.consumer, group.consumer._fetcher._records, 401)):
+            pass
     bills, payments, returns = (sum(record.topic == p.topic for record in records) for p in partitions)
     assert (bills + payments, returns) == (400, 1)
     assert abs(bills - payments) <= 32

@@ -90,7 +90,7 @@ class _Thread(stock.AIOKafkaConsumerThread):
     async def fetch(self) -> Fetch | None:
         consumer, limit = self._ensure_consumer(), self.app.duebook_settings.batch_records
         try:
-            records = await oldest_first(consumer, list(consumer._fetcher._records), limit)
+            records = await oldest_first(consumer, consumer._fetcher._records, limit)
         except ConsumerStoppedError:
             await asyncio.sleep(0.1)  # It has left the group, and the process is about to end.
             return None

@@ -4,7 +4,7 @@ aiokafka would empty one partition's buffer before the next. In a backlog, bills
 payments, and each payment would be a late event that rebuilds its account: the same result, but slower.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from heapq import heappop, heappush
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -13,9 +13,12 @@ _STEP = 32
 
 
 async def oldest_first(
-    consumer: AIOKafkaConsumer, buffered: Iterable[TopicPartition], limit: int
+    consumer: AIOKafkaConsumer, buffered: Collection[TopicPartition], limit: int
 ) -> list[ConsumerRecord]:
-    """Each buffered partition gives at least one record, so none is starved. With none, waits a moment."""
+    """Each buffered partition gives at least one record, so none is starved. With none, waits a moment.
+
+    `buffered` must follow the consumer's buffer, since that wait may end with a whole backlog.
+    """
     records: list[ConsumerRecord] = []
     reached: list[tuple[int, TopicPartition]] = []
 
@@ -26,11 +29,10 @@ async def oldest_first(
             records.extend(found)
             heappush(reached, (found[-1].timestamp or 0, partition))
 
-    for partition in buffered:
+    if not buffered:
+        await take(count=1, timeout_ms=100)
+    for partition in set(buffered) - {partition for _, partition in reached}:
         await take(partition, count=1)
-    if not records:
-        await take(count=limit, timeout_ms=100)
-        return records
     while reached and len(records) < limit:
         await take(heappop(reached)[1], count=min(_STEP, limit - len(records)))
     return records
