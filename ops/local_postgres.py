@@ -7,8 +7,6 @@ from pathlib import Path
 from duebook.errors import DuebookError
 from duebook.sandbox import postgres
 
-_DEBIAN = Path("/usr/lib/postgresql")
-
 
 def installed_binaries() -> Path | None:
     """The folder that TEST_POSTGRES names, else the newest of Debian's."""
@@ -19,8 +17,7 @@ def installed_binaries() -> Path | None:
         if not Path(chosen, "initdb").is_file():
             raise DuebookError(f"TEST_POSTGRES is {chosen}, which is not a folder that holds initdb")
         return Path(chosen).resolve()
-    found = (path.parent for path in _DEBIAN.glob("*/bin/initdb"))
-    return max(found, key=lambda folder: int(folder.parent.name.partition(".")[0]), default=None)
+    return postgres.debian_binaries()
 
 
 def running_postgres(**options: str) -> AbstractContextManager[postgres.Postgres]:

@@ -14,7 +14,7 @@ from pathlib import Path
 from duebook.errors import DuebookError
 from duebook.logs import configure_logs
 from duebook.sandbox.broker import running_broker
-from duebook.sandbox.postgres import running_postgres
+from duebook.sandbox.postgres import debian_binaries, running_postgres
 from duebook.sandbox.processes import Child, stopped_by_signals
 from duebook.settings import Settings, load_settings
 from duebook.stream.setup import set_up
@@ -44,7 +44,7 @@ def running_services(env_file: Path | None = None, **more: str) -> Iterator[Serv
         stack.enter_context(stopped_by_signals())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="duebook-")))
         broker, address = stack.enter_context(running_broker(folder))
-        postgres = stack.enter_context(running_postgres(fsync="off"))
+        postgres = stack.enter_context(running_postgres(debian_binaries(), fsync="off"))
         assert postgres.child
         variables = {
             "DUEBOOK_DATABASE_URL": postgres.url(),
