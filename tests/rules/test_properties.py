@@ -9,7 +9,6 @@ from decimal import Decimal
 from functools import partial
 from unittest.mock import patch
 
-import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -158,8 +157,7 @@ def test_skipping_the_days_that_do_not_matter_changes_nothing(shape):
     rng, events, openings, last, tariff = history(*shape)
     arrivals = lines(interleaved(rng, events, openings), openings, last)
     skipping = Run(*arrivals, tariff=tariff)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(wakes, "concerning", lambda account: [lambda fold: [account.today + DAY]])
+    with patch.object(wakes, "concerning", lambda account: [lambda fold: [account.today + DAY]]):
         assert outcome(Run(*arrivals, tariff=tariff)) == outcome(skipping)
 
 

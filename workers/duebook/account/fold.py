@@ -203,7 +203,7 @@ class Fold:
         self._open_through(opened_date)
 
     def _apply(self, entry: Entry, day: date) -> None:
-        event, (_, _, source, event_id) = entry.event, entry.position
+        event, (source, event_id) = entry.event, entry.identity
         self.entry, self.day = entry, day
         self.cause = f"{source}/{event_id}" if source else event_id
         HANDLERS[type(event)](self, event)

@@ -32,11 +32,6 @@ def postings(day: date, cause: str, legs: Legs, *, correction: bool = False) -> 
     """Pair debits with credits."""
     if sum(legs.values()):
         raise BrokenInvariant(f"{cause} on {day} does not balance: {legs}")
-    if len(legs) == 2:
-        (debit, cents), (credit, _) = legs.items()
-        if cents < 0:
-            debit, credit, cents = credit, debit, -cents
-        return [Posting(day, cause, debit, credit, cents, correction)] if cents else []
     debits, credits = [], []
     for name, cents in legs.items():
         if cents > 0:

@@ -191,16 +191,12 @@ def balances(book: Book) -> Legs:
 
 
 def add_balances(legs: Legs, book: Book, sign: int) -> None:
-    charges, credit = totals(book.asked), book.credit_cents + book.held_cents
-    if book.deferred:
-        asked, deferred, credit = real_charges(book, charges)
-        charges = asked + deferred
+    asked, deferred, credit = real_charges(book, totals(book.asked))
     if credit:
         legs[CREDIT] = legs.get(CREDIT, 0) - sign * credit
-    for charge in charges:
-        if charge.kind != "installment":
-            name = RECEIVABLE[charge.kind]
-            legs[name] = legs.get(name, 0) + sign * charge.open_cents
+    for charge in asked + deferred:
+        name = RECEIVABLE[charge.kind]
+        legs[name] = legs.get(name, 0) + sign * charge.open_cents
 
 
 def balance_cents(book: Book) -> int:

@@ -60,7 +60,8 @@ async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[t
     """The stored events that share an identity with one of these."""
     ids_by_source = defaultdict(list)
     for entry in entries:
-        ids_by_source[entry.position[2]].append(entry.position[3])
+        source, event_id = entry.identity
+        ids_by_source[source].append(event_id)
     # One search for each source's ids, in order, is quicker than one search for each event.
     records = await db.fetch(
         "SELECT source, id, body FROM json_each($1) u, LATERAL (SELECT * FROM events WHERE source = u.key"
@@ -87,7 +88,7 @@ async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
 
 
 def _event_row(entry: Entry) -> tuple[object, ...]:
-    event, (_, _, source, event_id) = entry.event, entry.position
+    event, (source, event_id) = entry.event, entry.identity
     row = (source, event_id, entry.account_id, entry.ref, event.TYPE, entry.day, entry.body.decode())
     return row + bank_references.columns(event)
 
