@@ -26,7 +26,7 @@ from duebook.contract import topics
 from duebook.contract.event import EVENT_TYPES
 from duebook.sandbox.processes import LOOPBACK, Child, free_port
 from duebook.settings import Settings
-from duebook.store import database
+from duebook.store import database, history
 from duebook.stream import clock
 from duebook.stream.relay import Relay
 from duebook.stream.setup import set_up
@@ -170,6 +170,15 @@ class Deployment:
         """What the three output topics hold, without repeats, in each account's order."""
         found = {output["id"]: output for output in (json.loads(r.value) for r in self.records(*TOLD))}
         return sorted(found.values(), key=lambda output: (output["account_id"], output["sequence"]))
+
+    def stored_outputs(self):
+        """What the database holds, in each account's order."""
+
+        async def read():
+            async with database.connect(self.settings, reports=True) as pool:
+                return [json.loads(body) async for *_, body in history.outputs(pool)]
+
+        return run(read())
 
     def views(self):
         return {r.key.decode(): json.loads(r.value) for r in self.records(topics.ACCOUNT_STATUS)}

@@ -16,7 +16,7 @@ from duebook.store.migrate import migrate
 from ops.bench.workload import TODAY, TOKEN, Pattern
 
 _NO_RECORD = StoredRecord("", 0, 0, None, None, [])
-_TABLES = ("events", "accounts", "journal", "outputs", "facts")
+_TABLES = ("events", "accounts", "journal", "outputs", "facts", "checkpoints")
 _NEW = "'~' || to_char(copy, 'FM0000')"
 
 
@@ -46,7 +46,10 @@ async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
             "bytea": f"decode(replace(encode({{}}, 'escape'), '{TOKEN}', {_NEW}), 'escape')",
         }
         names = ", ".join(name for name, _ in columns)
-        values = ", ".join(renamed.get(kind, "{}").format(name) for name, kind in columns)
+        # A packed body cannot be renamed, and nothing that is measured reads one.
+        values = ", ".join(
+            renamed.get(kind if name != "packed" else "", "{}").format(name) for name, kind in columns
+        )
         # Building the indexes afterwards is several times quicker.
         keys = await db.fetch(
             "SELECT conname, pg_get_constraintdef(oid) FROM pg_constraint"
@@ -60,7 +63,7 @@ async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
             await db.execute(f"DROP INDEX {name}")
         # In order of date, so that an account's rows lie apart as they do when they come over months.
         # The series mentions the row only to keep that join order.
-        order = "" if table in ("accounts", "facts") else "ORDER BY date"
+        order = "" if table in ("accounts", "facts", "checkpoints") else "ORDER BY date"
         await db.execute(
             f"INSERT INTO {table} ({names}) SELECT {values}"
             f" FROM (SELECT * FROM {table} {order} OFFSET 0) t,"

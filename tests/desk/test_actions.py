@@ -53,8 +53,7 @@ def accounts(counter):
 
 def outputs_since(counter, known):
     counter.site.settle()
-    rows = counter.site.sql("SELECT body FROM outputs ORDER BY account_id, sequence")
-    return [body for (text,) in rows if (body := json.loads(text))["id"] not in known]
+    return [body for body in counter.site.stored_outputs() if body["id"] not in known]
 
 
 @pytest.mark.parametrize(

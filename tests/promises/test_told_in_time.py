@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from copy import copy, deepcopy
+from copy import deepcopy
 from datetime import date, timedelta
 from decimal import Decimal
 from operator import itemgetter
@@ -135,8 +135,7 @@ class LeftAlone(World):
         if told["referred"]:
             return
         later = Replay(self.replay.rulebook)
-        kept = later.accounts["A1"] = copy(self.replay.accounts["A1"])
-        kept.results = deepcopy(kept.results)
+        later.accounts["A1"] = deepcopy(self.replay.accounts["A1"])
         later.open_through(self.day + timedelta(365))
         referred = [o["date"] for o in standing(later.outputs) if o["type"] == "disconnection.referred"]
         eve = str(referred[0] - timedelta(1)) if referred else None

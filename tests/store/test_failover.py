@@ -122,4 +122,4 @@ async def test_what_a_restart_made_visible_is_still_waited_for(pair):
         await eventually(lambda: readers.done() or site.value(f"SELECT count(*) {WAITING}") == 2)
         assert not readers.done()
         start_standby(standby)
-        assert (await readers)[0] == [1]
+        assert [row.id for row in (await readers)[0]] == [1]

@@ -25,11 +25,6 @@ def told(site):
     return [json.loads(record.value) for record in site.records(*topics.TOLD)]
 
 
-def stored(site):
-    bodies = site.sql("SELECT body FROM outputs ORDER BY account_id, sequence")
-    return [json.loads(body) for (body,) in bodies]
-
-
 def fail_over(site, dump):
     """To a worker this is a promoted standby: its connections end, and the next finds earlier books."""
     running = [worker.process for worker in site.workers if worker.process.poll() is None]
@@ -59,7 +54,7 @@ def test_a_running_worker_takes_back_lost_input_orders_and_notices(deploy):
     wait_until(lambda: worker.logs("caught up with Kafka"), "the idle worker to notice")
     site.settle()
     assert site.value("SELECT opened_date::text FROM rulebook") == "2026-01-31"
-    assert (site.views(), stored(site), len(told(site))) == (views, outputs, len(before))
+    assert (site.views(), site.stored_outputs(), len(told(site))) == (views, outputs, len(before))
     assert site.json("verify")["ok"]
 
     # A notice that only the lost commits knew of is still retracted.
@@ -67,7 +62,7 @@ def test_a_running_worker_takes_back_lost_input_orders_and_notices(deploy):
     site.settle()
     dunned = next(o for o in outputs if o["type"] == "delinquency.opened")
     assert dunned["id"] in {o.get("output_id") for o in site.outputs()}
-    assert stored(site) == site.outputs()
+    assert site.stored_outputs() == site.outputs()
 
 
 def test_catching_up_moves_no_date_that_a_customer_was_given(site):

@@ -24,7 +24,7 @@ def wind_back(site, tariff, rates):
     """The clock is one for all accounts, so each scenario gets empty books under the same worker."""
     site.sql(
         "DO $$ BEGIN SET LOCAL session_replication_role = replica;"
-        " TRUNCATE events, facts, accounts, journal, outputs, waiting, dead_letters;"
+        " TRUNCATE events, facts, accounts, checkpoints, journal, outputs, waiting, dead_letters;"
         " UPDATE rulebook SET opened_date = DEFAULT, edition = DEFAULT; END $$"
     )
     site.sql("UPDATE rulebook SET tariff = $1, rates = $2, edition = DEFAULT", tariff.text, rates.text)

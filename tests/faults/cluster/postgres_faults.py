@@ -11,7 +11,7 @@ from tests.faults.cluster.disks import filled
 from tests.faults.cluster.silencer import go_silent
 from tests.faults.lasting import in_lasting_thread
 
-_OUTPUT_IDS = "SELECT body::json->>'id' FROM outputs"
+_OUTPUTS = "SELECT account_id || ' ' || sequence FROM outputs"
 # With no primary to ask, the process that replays waits to try again.
 _HAS_REPLAYED_ALL = "SELECT true FROM pg_stat_activity WHERE wait_event = 'RecoveryRetrieveRetryInterval'"
 
@@ -82,19 +82,19 @@ async def lossy_standby_promoted_after_orders(rig):
     await rig.play()
     await rig.send_afterwards(payment("P", paid, "25.00", account=account))
     await rig.drain()
-    query = f"{_OUTPUT_IDS} WHERE type = 'debit.requested' AND account_id = '{account}'"
+    query = f"{_OUTPUTS} WHERE type = 'debit.requested' AND account_id = '{account}'"
     (debit,) = ask(rig.site.postgres.primary, query, rig.site.name)
     assert debit in await _promote_what_is_behind(rig)
 
 
 async def _promote_what_is_behind(rig):
-    """Returns the ids of the outputs that were lost."""
+    """Returns the account and sequence of each output that was lost."""
     databases, name = rig.site.postgres, rig.site.name
     stored = _count_events(rig, databases.primary)
-    written = set(ask(databases.primary, _OUTPUT_IDS, name))
+    written = set(ask(databases.primary, _OUTPUTS, name))
     databases.stop()
     await _start_standby_alone(rig)
-    lost = written - set(ask(databases.standby, _OUTPUT_IDS, name))
+    lost = written - set(ask(databases.standby, _OUTPUTS, name))
     assert lost and _count_events(rig, databases.standby) < stored, "the standby lost no commit"
     rig.forgotten += len(lost)
     await _promote(rig)

@@ -38,7 +38,11 @@ P = ParamSpec("P")
 
 
 class HistoryNeeded(Exception):
-    """The snapshot is not enough for this step."""
+    """This step needs a pass from the account's first event."""
+
+
+class EarlierStepsNeeded(HistoryNeeded):
+    """A pass from an earlier checkpoint may be enough for this step."""
 
 
 class Implied(Struct, gc=False):
@@ -71,7 +75,7 @@ class Taken(NamedTuple):
 
 
 class Fold:
-    """One pass over an account: from its snapshot, or (`facts` given) from its first event.
+    """One pass over an account: from its snapshot or a checkpoint, or (`whole`) from its first event.
 
     Days after `decided_date` open for the first time in this pass, and only those order money.
     """
@@ -84,15 +88,21 @@ class Fold:
         rulebook: Rulebook,
         decided_date: date,
         notice_date: date,
-        facts: Sequence[Fact] | None = None,
+        facts: Sequence[Fact] = (),
+        *,
+        whole: bool = False,
     ) -> None:
         self.sequence = sequence
         self.account = account
         self.rulebook = rulebook
         self.decided_date = max(decided_date, rulebook.restored_date)
         self.notice_date = notice_date
-        self.whole = facts is not None
-        self.facts = facts or ()
+        self.whole = whole
+        self.facts = facts
+        # No step before this pass had a later day.
+        self._began_date = date.max if account.ahead else account.today
+        # The count of events folded when a step last needed the whole history.
+        self.recalled_at = 0
         self.memory = memory
         self.lines: list[Line] = []
         self.day = account.today
@@ -108,13 +118,12 @@ class Fold:
         self.ordered_debits: dict[str, Debited] = {}
         self.announced: dict[str, Announced] = {}
         if facts:
-            self.orders = sorted(
-                (f for f in facts if isinstance(f, Debited | Refunded)), key=lambda f: f.date
-            )
-            self.orders.reverse()
-            self.ordered_debits = {f.payment_id: f for f in facts if isinstance(f, Debited)}
+            orders = [f for f in facts if isinstance(f, Debited | Refunded) and f.date > account.today]
+            self.orders = sorted(orders, key=lambda f: f.date)[::-1]
+            self.ordered_debits = {f.payment_id: f for f in orders if isinstance(f, Debited)}
             self.announced = {f.payment_id: f for f in reversed(facts) if isinstance(f, Announced)}
-            account.forgone = {f.order_id: f.date for f in facts if isinstance(f, Forgone)}
+            if whole:
+                account.forgone = {f.order_id: f.date for f in facts if isinstance(f, Forgone)}
         # The events that were waiting before this pass, where a change of rates may be what frees them.
         self.was_waiting: Container[tuple[str, str]] = ()
         # Whether this pass only works out what would be, had something undone never happened.
@@ -145,10 +154,22 @@ class Fold:
         return (day or self.day) > self.account.forgone.get(order_id, date.max)
 
     def recall(self) -> "Memory":
-        """The memory of all earlier steps. A pass from a snapshot has none, and gives way to a rebuild."""
+        """The memory of all earlier steps. Any other pass gives way to one from the first event."""
         if not self.whole:
             raise HistoryNeeded
+        self.recalled_at = self.account.events
         return self.memory
+
+    def recall_after(self, day: date) -> "Memory":
+        """A memory that holds at least the steps after this day."""
+        if day < self._began_date:
+            self.look_further_back()
+        return self.memory
+
+    def look_further_back(self) -> None:
+        """What the step is about is not in the memory. Only in a whole pass does that mean it never was."""
+        if not self.whole:
+            raise EarlierStepsNeeded
 
     def owing(self) -> dict[str, str]:
         book = self.account.book
@@ -179,7 +200,6 @@ class Fold:
 
     def restate(self, index: int, movement: Movement) -> None:
         """From now on, every open amount is what it would be had that line been `movement`."""
-        self.recall()
         lines = self.lines
         contra = journal.add(movement.contra(), lines[index].movement.contra(), -1)
         lines[index].movement = movement
@@ -207,7 +227,7 @@ class Fold:
         account, facts = self.account, [*self.facts, *self.new_facts]
         before = Before(copy(account), copy(self.memory))
         blank = type(account)(account.account_id), self.recall().for_refold()
-        again = Fold(self.sequence, *blank, self.rulebook, date.max, self.notice_date, facts)
+        again = Fold(self.sequence, *blank, self.rulebook, date.max, self.notice_date, facts, whole=True)
         again.is_refold, again._handlers = True, {**self._handlers, **self.sequence.handlers_in_refold}
         for entry, day, today in self._taken[:-1]:
             again._open_through(today)
@@ -284,8 +304,8 @@ class Fold:
 
     # The order of steps.
 
-    def start(self, entries: Sequence[Entry], moves: Container[tuple[str, str]]) -> None:
-        """Fold a whole history, given in order, opening first. `moves` need no opened account."""
+    def start(self, entries: Sequence[Entry], moves: Container[tuple[str, str]]) -> list[Entry]:
+        """Begin a whole history with its opening, and return the rest. `moves` need no opened account."""
         opening = next((e for e in entries if isinstance(e.event, AccountOpened)), None)
         if opening is None:
             reason = "the account is not opened"
@@ -294,13 +314,18 @@ class Fold:
                 for e in entries
                 if not isinstance(e.event, EventDismissed) and e.identity not in moves
             ]
-            return
+            return []
         self._apply(opening, opening.day)
-        self.account.next_date = self._next_opening()
-        self.resume(e for e in entries if e is not opening)
+        self.find_next_date()
+        return [entry for entry in entries if entry is not opening]
 
-    def resume(self, entries: Iterable[Entry]) -> None:
-        """Fold events that follow everything so far, and open days through the last one opened."""
+    def find_next_date(self) -> None:
+        """For a checkpoint, since orders and tariff values for later days may have come after it was kept."""
+        if not self.account.ahead:
+            self.account.next_date = self._next_opening()
+
+    def take(self, entries: Iterable[Entry]) -> None:
+        """Fold events that follow everything so far, and open the days that come before each."""
         account, opened_date = self.account, self.rulebook.opened_date
         for entry in entries:
             ahead = entry.day > opened_date
@@ -308,11 +333,15 @@ class Fold:
             if account.next_date and account.next_date <= today:
                 self._open_through(today)
             account.today, account.position, account.ahead = today, entry.position, ahead
+            account.events += 1
             self._apply(entry, entry.day)
             if self._released:
                 self._apply_released()
             account.next_date = opened_date + DAY if ahead else self._next_opening()
-        self._open_through(opened_date)
+
+    def finish(self) -> None:
+        """Open the days that come after the last event."""
+        self._open_through(self.rulebook.opened_date)
 
     def _apply(self, entry: Entry, day: date) -> None:
         event, (source, event_id) = entry.event, entry.identity

@@ -61,10 +61,13 @@ def postings(day: date, cause: str, legs: Legs, *, correction: bool = False) -> 
     return found
 
 
-def corrections(stored: Sequence[Posting], implied: Iterable[Posting]) -> list[Posting]:
+def corrections(
+    stored: Sequence[Posting], implied: Iterable[Posting], corrected: Iterable[tuple[date, str]] = ()
+) -> list[Posting]:
     """The entries that turn the stored journal into the implied one.
 
     Only what a cause comes to on each ledger account is compared, so how its rows were paired owes nothing.
+    `corrected` has the date and cause of any entries that `stored` leaves out because they come to nothing.
     """
     surplus = Counter(implied)
     surplus.subtract(stored)
@@ -72,7 +75,7 @@ def corrections(stored: Sequence[Posting], implied: Iterable[Posting]) -> list[P
     for entry, times in surplus.items():
         if times:
             differences.setdefault((entry.date, entry.cause), []).append((entry, times))
-    known = {(entry.date, entry.cause) for entry in stored}
+    known = {(entry.date, entry.cause) for entry in stored}.union(corrected)
     found = []
     for (day, cause), entries in differences.items():
         legs: Legs = {}

@@ -1,5 +1,6 @@
 """What the fold itself keeps of an account. rules/state.py adds each subject's own state."""
 
+from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 
@@ -97,3 +98,11 @@ class Core(Struct, array_like=True, gc=False):
     covers: list[Cover] = []
     # From the facts: the orders for the past that an upgrade found, each with the last day before it.
     forgone: dict[str, date] = {}
+    # How many events have been folded, the opening aside.
+    events: int = 0
+    # Sorted. For each id that a payment goes by though its event has another ref, the ref that it would have.
+    other_refs: list[str] = []
+
+    def note_other_refs(self, refs: Collection[str]) -> None:
+        if refs:
+            self.other_refs = sorted({*self.other_refs, *refs})

@@ -2,22 +2,25 @@
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
 from msgspec.structs import astuple
 
 from duebook.account.balances import balance_cents
-from duebook.account.facts import Debited, Fact, MovedIn, Refunded, encode_fact
+from duebook.account.facts import Fact, MovedIn, encode_fact
 from duebook.account.rulebook import Rulebook
 from duebook.account.state import Waiting
 from duebook.account.waiting import still_waiting
 from duebook.books import output_traces
 from duebook.books.history_groups import in_groups
+from duebook.books.tails import rebuild_tails
 from duebook.books.time_slices import in_time_slices
 from duebook.contract import topics
+from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry, encode_json
 from duebook.contract.trace_context import Trace
-from duebook.engine import update
+from duebook.engine import checkpoints, update
+from duebook.engine.checkpoints import Checkpoint
 from duebook.engine.publishing import Sent
 from duebook.engine.snapshots import SNAPSHOT_VERSION, encode_account
 from duebook.engine.suspense import Item
@@ -27,6 +30,7 @@ from duebook.engine.view import account_view
 from duebook.logs import log
 from duebook.rules.payments.order_status import confirm_by_dates
 from duebook.store import accounts, history, outbox, suspense, waiting
+from duebook.store import checkpoints as stored_checkpoints
 from duebook.store.accounts import Row
 from duebook.store.database import Connection
 from duebook.store.history import Stored
@@ -34,9 +38,6 @@ from duebook.store.outbox import Outgoing
 from duebook.store.traces import Identity
 from duebook.tariff.calendar import DAY
 
-# A long history waits this long per event before its next rebuild. That is several times what the
-# rebuild takes, so one busy account's rebuilds stay a bounded share of the worker's time.
-PAUSE_PER_EVENT = timedelta(microseconds=400)
 # The `rebuild_at` of an account whose events were stored and put off: it is due at once.
 _PUT_OFF_AT = datetime.fromtimestamp(0, UTC)
 
@@ -52,22 +53,27 @@ class LockedAccounts:
     rows: dict[str, Row]
     messages: list[Outgoing] = field(default_factory=list)
     quarantined: list[str] = field(default_factory=list)
-    rebuilds: int = 0
+    whole_rebuilds: int = 0
+    tail_rebuilds: int = 0
     # Of the events that this transaction stored.
     traces: Mapping[Identity, Trace] = field(default_factory=dict)
     _new: Mapping[str, Sequence[Entry]] = field(default_factory=dict)
     _rebuilt: set[str] = field(default_factory=set)
     _changed: dict[str, Row] = field(default_factory=dict)
     _appends: dict[str, list[tuple[object, ...]]] = field(
-        default_factory=lambda: {"facts": [], "journal": [], "outputs": []}
+        default_factory=lambda: {"facts": [], "journal": []}
     )
+    _outputs: list[tuple[str, Sent, bytes]] = field(default_factory=list)
+    _checkpoints: dict[str, Sequence[Checkpoint]] = field(default_factory=dict)
+    # For each account that loses checkpoints, the events in the last that it keeps.
+    _keep_through: dict[str, int] = field(default_factory=dict)
     _waiting: dict[str, list[Waiting]] = field(default_factory=dict)
     _suspense: dict[str, Sequence[Item]] = field(default_factory=dict)
     _moved_in: list[tuple[str, MovedIn]] = field(default_factory=list)
 
     async def update(self, new: Mapping[str, list[Entry]], known_refs: Mapping[str, Container[str]]) -> None:
         """Bring every locked account up to date. `new` holds the events just stored for it, if any."""
-        self._new, to_rebuild = new, []
+        self._new, to_rebuild, with_tails = new, [], []
 
         def take_up(row: Row) -> None:
             entries = new.get(row.account_id) or []
@@ -77,18 +83,25 @@ class LockedAccounts:
                 return
             if entries and len(entries) == row.events and not row.version:
                 self._rebuild(row, Stored(), entries)
-            elif entries and row.events > update.LONG_HISTORY and not self._has_day_to_open(row):
-                row.rebuild_at = row.rebuild_at or self.server_at + row.events * PAUSE_PER_EVENT
-                row.next_date = self.rulebook.opened_date + DAY
+            elif row.is_current and row.events > checkpoints.SPACING:
+                with_tails.append(row)
             else:
                 to_rebuild.append(row)
 
         await in_time_slices(take_up, self.rows.values())
+        to_rebuild += await rebuild_tails(
+            self.db,
+            with_tails,
+            new,
+            self.rulebook,
+            lambda row: self._notice_date(row, row.account_id in new),
+            self._keep_tail,
+        )
         await self.rebuild(to_rebuild, new)
 
     def put_off(self, new: Mapping[str, list[Entry]], facts: Iterable[tuple[str, Fact]] = ()) -> None:
         """Count these events, which are stored, and store these facts. The rules run at the next sweep."""
-        self._appends["facts"] += ((account_id, encode_fact(fact).decode()) for account_id, fact in facts)
+        self._appends["facts"] += (_lasting(*pair) for pair in facts)
         for row in self.rows.values():
             row.events += len(new.get(row.account_id, ()))
             self._changed[row.account_id] = row
@@ -96,11 +109,13 @@ class LockedAccounts:
                 row.rebuild_at = row.rebuild_at or _PUT_OFF_AT
                 row.next_date = min(row.next_date or date.max, self.rulebook.opened_date + DAY)
 
-    def note_sent(self, account_id: str, sequence: int, sent: Sent, body: str) -> None:
+    def note_sent(self, account_id: str, sent: Sent, body: str) -> None:
         """Record an output that is on its topic already."""
         row = self._changed[account_id] = self.rows[account_id]
-        row.sequence = max(row.sequence, sequence)
-        self._appends["outputs"].append((account_id, sequence, *astuple(sent), body))
+        row.sequence = max(row.sequence, sent.sequence)
+        if sent.type == OutputRetracted.TYPE:
+            row.retracted_date = max(row.retracted_date or date.min, sent.date)
+        self._outputs.append((account_id, sent, body.encode()))
 
     async def rebuild(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
         for group in in_groups(rows):
@@ -112,13 +127,11 @@ class LockedAccounts:
         for row in self._changed.values():
             row.version += 1
         await accounts.save(self.db, list(self._changed.values()))
+        await stored_checkpoints.replace(self.db, self._keep_through, self._checkpoints)
         await waiting.replace(self.db, self._waiting)
         await suspense.replace(self.db, self._suspense)
         await output_traces.attach(self.db, self.messages, self._new, self.traces, self._rebuilt)
         await outbox.add(self.db, self.messages)
-
-    def _has_day_to_open(self, row: Row) -> bool:
-        return row.next_date is not None and row.next_date <= self.rulebook.opened_date
 
     def _notice_date(self, row: Row, has_news: bool) -> date:
         opened_date = self.rulebook.opened_date
@@ -127,12 +140,14 @@ class LockedAccounts:
         )
 
     def _advance(self, row: Row, entries: list[Entry], known_refs: Container[str]) -> bool:
-        account = None if row.rebuild_at or row.snapshot_version != SNAPSHOT_VERSION else row.account()
+        account = row.account() if row.is_current else None
         if account is None:
             return False
         try:
             notice_date = self._notice_date(row, bool(entries))
-            change = update.advance(account, row.sequence, entries, known_refs, self.rulebook, notice_date)
+            change = update.advance(
+                account, row.sequence, entries, known_refs, self.rulebook, notice_date, row.retracted_date
+            )
             if change:
                 self._keep(row, change)
         except Exception as error:
@@ -142,8 +157,8 @@ class LockedAccounts:
 
     async def _rebuild_group(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
         stored = await history.read(self.db, [row.account_id for row in rows])
-        self.rebuilds += len(rows)
         self._rebuilt.update(row.account_id for row in rows)
+        self.whole_rebuilds += len(rows)
         await in_time_slices(
             lambda r: self._rebuild(r, stored.pop(r.account_id), new.get(r.account_id, [])), rows
         )
@@ -153,9 +168,9 @@ class LockedAccounts:
         self._changed[row.account_id] = row
         try:
             whole = stored.decode() if stored.events or stored.facts else update.History(entries)
-            # The day of an order that was read back from Kafka has opened once, and so orders nothing more.
-            read_back = (f.date for f in whole.facts if isinstance(f, Debited | Refunded) and f.was_sent)
-            decided = max([update.decided_date(row.next_date, self.rulebook), *read_back])
+            decided = update.with_read_back_days(
+                update.decided_date(row.next_date, self.rulebook), whole.facts
+            )
             notice_date = self._notice_date(row, bool(entries or row.rebuild_at))
             before = row.account()
             forgone = []
@@ -183,7 +198,7 @@ class LockedAccounts:
         moved, self._moved_in = self._moved_in, []
         if not moved:
             return
-        self._appends["facts"] += ((target, encode_fact(fact).decode()) for target, fact in moved)
+        self._appends["facts"] += (_lasting(*pair) for pair in moved)
         await self._append()
         targets = {target for target, _ in moved}
         self.rows |= await accounts.lock(self.db, targets - self.rows.keys())
@@ -194,12 +209,12 @@ class LockedAccounts:
         account, account_id = change.account, row.account_id
         snapshot = encode_account(account)
         bodies = [encode_json(message.body) for message in change.messages]
-        facts = [encode_fact(fact).decode() for fact in change.facts]
+        facts = [(account_id, change.latest_use_date(f), encode_fact(f).decode()) for f in change.facts]
         view = change.view and self._has_news(row, snapshot, change) and encode_json(change.view)
         key = account_id.encode()
         for message, body in zip(change.messages, bodies, strict=True):
             row.sequence += 1
-            self._appends["outputs"].append((account_id, row.sequence, *astuple(message.sent), body.decode()))
+            self._outputs.append((account_id, message.sent, body))
             if not message.was_sent:
                 sent = message.sent
                 receipt = encode_json((sent.key, sent.tally, self.rulebook.opened_date))
@@ -209,14 +224,24 @@ class LockedAccounts:
         if view:
             status_id = f"{account_id}:{row.version + 1}"
             self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", view))
-        for fact in facts:
-            self._appends["facts"].append((account_id, fact))
+        self._appends["facts"] += facts
         for posting in change.postings:
             self._appends["journal"].append((account_id, *astuple(posting)))
+        if (through := change.keeps_checkpoints_through) is not None:
+            self._keep_through[account_id] = through
+            row.retracted_date = change.retracted_date(row.retracted_date)
+        if change.checkpoints or through is not None:
+            # Any second pass in one transaction is from the first event.
+            self._checkpoints[account_id] = change.checkpoints
         row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
         row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
         row.confirm_by_dates = confirm_by_dates(account.orders) if account.orders else None
         row.referable, row.rebuild_at, row.quarantine = account.referral.ever_referable, None, None
+
+    def _keep_tail(self, row: Row, change: Change) -> None:
+        self._keep(row, change)
+        self._rebuilt.add(row.account_id)
+        self.tail_rebuilds += 1
 
     def _has_news(self, row: Row, snapshot: bytes, change: Change) -> bool:
         """Whether the account's status is to be published. A new form of snapshot alone is no news."""
@@ -235,3 +260,10 @@ class LockedAccounts:
         for table, rows in self._appends.items():
             await history.append(self.db, table, rows)
             rows.clear()
+        await history.add_outputs(self.db, self._outputs)
+        self._outputs.clear()
+
+
+def _lasting(account_id: str, fact: Fact) -> tuple[object, ...]:
+    """The row of a fact that no pass of this account made."""
+    return account_id, date.max, encode_fact(fact).decode()

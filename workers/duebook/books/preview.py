@@ -2,11 +2,14 @@
 
 import heapq
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
+from contextlib import aclosing
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from duebook.account.rulebook import Rulebook
 from duebook.books.history_groups import in_groups
+from duebook.books.jobs import Jobs, over_all_accounts
 from duebook.contract.delinquency import DelinquencyOpened, DisconnectionReferred
 from duebook.engine.comparison import Difference, Side, difference, fold_both
 from duebook.errors import DuebookError
@@ -17,7 +20,6 @@ from duebook.store.history import Stored
 from duebook.tariff.dated import Tariff
 from duebook.tariff.rates import RateBook
 
-_PAGE = 200
 _LISTED = 100
 
 
@@ -60,17 +62,23 @@ async def rulebooks(pool: Pool, tariff: Tariff | None, rates: RateBook | None) -
 
 
 async def preview(
-    pool: Pool, stored: Rulebook, other: Rulebook, top: int, progress: Callable[[int], object]
+    pool: Pool,
+    stored: Rulebook,
+    other: Rulebook,
+    top: int,
+    progress: Callable[[int], object],
+    jobs: Jobs | None = None,
 ) -> Preview:
     result = Preview(top)
-    async for row, read in _histories(pool):
-        result.accounts += 1
-        try:
-            if found := difference(*_sides(row, read, stored, other)):
-                result.add(found)
-        except NotCompared as reason:
-            result.leave_out(row.account_id, str(reason))
-        progress(1)
+    async with aclosing(over_all_accounts(pool, partial(_compare_page, stored, other), jobs)) as pages:
+        async for page in pages:
+            for account_id, found in page:
+                if isinstance(found, NotCompared):
+                    result.leave_out(account_id, str(found))
+                elif found:
+                    result.add(found)
+            result.accounts += len(page)
+            progress(len(page))
     return result
 
 
@@ -88,16 +96,22 @@ async def preview_account(
         raise DuebookError(f"account {account_id} cannot be compared: {reason}") from None
 
 
-async def _histories(pool: Pool) -> AsyncIterator[tuple[Row, Stored]]:
+async def _compare_page(
+    stored: Rulebook, other: Rulebook, pool: Pool, account_ids: list[str]
+) -> list[tuple[str, Difference | NotCompared | None]]:
     """No transaction stays open while accounts are folded."""
-    after = ""
-    while rows := await accounts.page(pool, after, _PAGE):
-        after = rows[-1].account_id
-        for group in in_groups(rows):
-            async with read_only(pool) as db:
-                read = await history.read_inputs(db, [row.account_id for row in group])
-            for row in group:
-                yield row, read.pop(row.account_id)
+    page: list[tuple[str, Difference | NotCompared | None]] = []
+    for group in in_groups(await accounts.read_many(pool, account_ids)):
+        async with read_only(pool) as db:
+            read = await history.read_inputs(db, [row.account_id for row in group])
+        for row in group:
+            try:
+                page.append(
+                    (row.account_id, difference(*_sides(row, read.pop(row.account_id), stored, other)))
+                )
+            except NotCompared as reason:
+                page.append((row.account_id, reason))
+    return page
 
 
 def _sides(row: Row, read: Stored, stored: Rulebook, other: Rulebook) -> tuple[Side, Side]:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from duebook.account.facts import Announced, Debited, Fact, Refunded
 from duebook.books.locked_accounts import LockedAccounts
 from duebook.contract.money import dollars
@@ -71,7 +73,7 @@ async def keep(locked: LockedAccounts, lacking: Sequence[Published]) -> None:
             is_taken = (each.account_id, each.sequence) in taken
             sequence = locked.rows[each.account_id].sequence + 1 if is_taken else each.sequence
             taken.add((each.account_id, sequence))
-            locked.note_sent(each.account_id, sequence, each.sent, each.body)
+            locked.note_sent(each.account_id, replace(each.sent, sequence=sequence), each.body)
     locked.put_off({}, [(each.account_id, fact) for each in lacking if (fact := _fact_behind(each))])
 
 

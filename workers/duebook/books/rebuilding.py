@@ -1,38 +1,53 @@
 """Rebuilds many accounts, in groups small enough that no transaction holds up the workers for long."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing
 
+from duebook.books.jobs import PAGE, Jobs, over_all_accounts
 from duebook.books.transactions import Books
 from duebook.errors import DuebookError
+from duebook.settings import Settings
 from duebook.store import accounts
 from duebook.store.database import Pool
 
-_AT_ONCE = 200
+# How many were rebuilt, and why each of the others is in quarantine.
+Result = tuple[int, dict[str, str]]
+_Group = tuple[int, list[str]]
 
 
-async def every_account(pool: Pool) -> AsyncIterator[list[str]]:
-    after = ""
-    while rows := await accounts.page(pool, after, _AT_ONCE):
-        yield [row.account_id for row in rows]
-        after = rows[-1].account_id
+class _Rebuilder:
+    """One for each process, so that its breaker sees every group that the process rebuilds."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._books: Books | None = None
+
+    async def __call__(self, pool: Pool, account_ids: list[str]) -> _Group:
+        self._books = self._books or Books(pool, self._settings)
+        failed = (await self._books.rebuild(account_ids)).quarantined
+        return len(set(account_ids).difference(failed)), failed
 
 
-async def named_or_quarantined(pool: Pool, named: Sequence[str]) -> AsyncIterator[list[str]]:
+async def every_account(books: Books, processes: int = 1) -> Result:
+    jobs = Jobs(processes, books.settings, reports=False)
+    return await _add_up(books.pool, over_all_accounts(books.pool, _Rebuilder(books.settings), jobs))
+
+
+async def named_or_quarantined(books: Books, named: Sequence[str]) -> Result:
     """The accounts named, all of which must exist. If none is named, those in quarantine."""
-    async with pool.acquire() as db:
+    async with books.pool.acquire() as db:
         if unknown := [account_id for account_id in named if not await accounts.read(db, account_id)]:
             raise DuebookError(f"no event has named account {', '.join(unknown)}")
         account_ids = sorted(set(named) or await accounts.quarantined(db))
-    for start in range(0, len(account_ids), _AT_ONCE):
-        yield account_ids[start : start + _AT_ONCE]
+    rebuild, starts = _Rebuilder(books.settings), range(0, len(account_ids), PAGE)
+    return await _add_up(books.pool, (await rebuild(books.pool, account_ids[n : n + PAGE]) for n in starts))
 
 
-async def rebuild(books: Books, groups: AsyncIterator[list[str]]) -> tuple[int, dict[str, str]]:
-    """Returns how many were rebuilt, and why each of the others is in quarantine."""
+async def _add_up(pool: Pool, groups: AsyncGenerator[_Group, None]) -> Result:
     rebuilt, failed = 0, set[str]()
-    async for group in groups:
-        outcome = await books.rebuild(group)
-        failed.update(outcome.quarantined)
-        rebuilt += len(set(group).difference(outcome.quarantined))
-    reasons = await accounts.quarantined(books.pool)
+    async with aclosing(groups):
+        async for count, quarantined in groups:
+            rebuilt += count
+            failed.update(quarantined)
+    reasons = await accounts.quarantined(pool)
     return rebuilt, {account_id: reason for account_id, reason in reasons.items() if account_id in failed}

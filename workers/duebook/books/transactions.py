@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 from duebook.books import published, refusals, wall_clock
 from duebook.books.breaker import Breaker, Count
@@ -41,7 +42,9 @@ class Outcome:
     letters: list[Letter] = field(default_factory=list)
     quarantined: list[str] = field(default_factory=list)
     accounts: int = 0
+    # From a checkpoint or from the first event, and those from the first event.
     rebuilds: int = 0
+    whole_rebuilds: int = 0
     messages: int = 0
 
 
@@ -69,6 +72,22 @@ class Books:
         The records are these lanes' whole share of the stretches. Raises Behind if the books lack earlier
         ones. A restore, or books that are catching up, leave the rules until everything is stored.
         """
+        batch = partial(self._apply, arrivals, refused, stretches, lanes, is_restore)
+        try:
+            return await batch(looks_up_all=False)
+        except history.IdentityTaken:
+            return await batch(looks_up_all=True)
+
+    async def _apply(
+        self,
+        arrivals: Sequence[Arrival],
+        refused: Sequence[Letter],
+        stretches: Sequence[Stretch],
+        lanes: Sequence[int],
+        is_restore: bool,
+        *,
+        looks_up_all: bool,
+    ) -> Outcome:
         outcome = Outcome(refused=list(refused))
         account_ids = {entry.account_id for entry, _ in arrivals}
         traffic = len(arrivals) + len(refused)
@@ -81,8 +100,7 @@ class Books:
             if stretches:
                 arrivals, letters = await self._refused_before.sort_out(db, arrivals)
                 outcome.refused += letters
-            await _sort_out_repeats(db, arrivals, outcome)
-            new, known_refs = await _store_events(db, outcome.applied)
+            new, known_refs = await _store_events(db, arrivals, outcome, looks_up_all)
             await traces.add(db, outcome.traces)
             if ALL_ACCOUNTS in new:
                 await tariff_and_clock.note_state_holds(db)
@@ -168,11 +186,38 @@ class Books:
         self._breaker.check(count, traffic, len(outcome.letters) + len(locked.quarantined))
         await locked.write()
         outcome.quarantined, outcome.accounts = locked.quarantined, len(locked.rows)
-        outcome.rebuilds, outcome.messages = locked.rebuilds, len(locked.messages)
+        outcome.whole_rebuilds, outcome.messages = locked.whole_rebuilds, len(locked.messages)
+        outcome.rebuilds = locked.whole_rebuilds + locked.tail_rebuilds
 
 
-async def _sort_out_repeats(db: Connection, arrivals: Sequence[Arrival], outcome: Outcome) -> None:
-    bodies = await history.bodies_by_identity(db, [entry for entry, _ in arrivals])
+async def _store_events(
+    db: Connection, arrivals: Sequence[Arrival], outcome: Outcome, looks_up_all: bool
+) -> tuple[dict[str, list[Entry]], dict[str, set[str]]]:
+    """Returns the new events by account, and the refs among them that their account has met before.
+
+    A repeat has its original's account and ref, so few events need be looked up by their identity. It is left
+    to the insert to find an identity that was used for something else, and raise IdentityTaken.
+    """
+    entries = [entry for entry, _ in arrivals]
+    met = await history.known_refs(db, entries) if entries else set()
+    if not looks_up_all:
+        entries = [entry for entry in entries if not entry.ref or (entry.account_id, entry.ref) in met]
+    _sort_out_repeats(arrivals, await history.bodies_by_identity(db, entries), outcome)
+    await history.add_events(db, outcome.applied)
+    new: dict[str, list[Entry]] = {}
+    known: dict[str, set[str]] = {}
+    for entry in outcome.applied:
+        account_id, ref = key = entry.account_id, entry.ref
+        new.setdefault(account_id, []).append(entry)
+        if ref and key in met:
+            known.setdefault(account_id, set()).add(ref)
+        met.add(key)
+    return new, known
+
+
+def _sort_out_repeats(
+    arrivals: Sequence[Arrival], bodies: dict[tuple[str, str], bytes], outcome: Outcome
+) -> None:
     if outcome.refused:
         outcome.results["invalid", "refused"] = len(outcome.refused)
     for entry, record in arrivals:
@@ -188,25 +233,3 @@ async def _sort_out_repeats(db: Connection, arrivals: Sequence[Arrival], outcome
             outcome.results[entry.event.TYPE, "refused"] += 1
             outcome.refused.append(refusals.letter_for(record, identity_taken(entry)))
     outcome.results.update([(entry.event.TYPE, "applied") for entry in outcome.applied])
-
-
-async def _store_events(
-    db: Connection, entries: list[Entry]
-) -> tuple[dict[str, list[Entry]], dict[str, set[str]]]:
-    """Returns the events by account, and the refs among them that their account has met before."""
-    new: dict[str, list[Entry]] = {}
-    known: dict[str, set[str]] = {}
-    if not entries:
-        return new, known
-    for account_id, ref in await history.known_refs(db, entries):
-        known.setdefault(account_id, set()).add(ref)
-    await history.add_events(db, entries)
-    seen = set()
-    for entry in entries:
-        account_id = entry.account_id
-        new.setdefault(account_id, []).append(entry)
-        if entry.ref:
-            if (account_id, entry.ref) in seen:
-                known.setdefault(account_id, set()).add(entry.ref)
-            seen.add((account_id, entry.ref))
-    return new, known

@@ -1,10 +1,13 @@
 """Rebuilds every account in memory and compares it with what is stored. Changes nothing."""
 
+from contextlib import aclosing
 from dataclasses import dataclass, field
 
 from duebook.account.balances import balance_cents
 from duebook.account.rulebook import Rulebook
+from duebook.books.jobs import Jobs, over_all_accounts
 from duebook.books.reading import as_of
+from duebook.contract.output import OutputRetracted
 from duebook.engine import audit
 from duebook.engine.snapshots import SNAPSHOT_VERSION
 from duebook.store import accounts, history, tariff_and_clock
@@ -12,7 +15,6 @@ from duebook.store.accounts import Row
 from duebook.store.database import Pool, read_only
 from duebook.store.history import Stored
 
-_PAGE = 200
 _LISTED = 1000
 
 
@@ -33,26 +35,35 @@ class Verdict:
         )
 
 
-async def verify(pool: Pool) -> Verdict:
-    """Each page is read in one snapshot, so workers may run meanwhile."""
-    verdict, after = Verdict(), ""
-    while True:
-        async with read_only(pool) as db:
-            book, rows = await tariff_and_clock.read(db), await accounts.page(db, after, _PAGE)
-            stored = await history.read(db, [row.account_id for row in rows])
-        if not rows:
-            break
-        after = rows[-1].account_id
-        for row in rows:
-            verdict.accounts += 1
-            verdict.events += row.events
-            if row.rebuild_at:
-                verdict.behind += 1
-            else:
-                verdict.add(row.account_id, _differences(row, stored[row.account_id], book))
+async def verify(pool: Pool, jobs: Jobs | None = None) -> Verdict:
+    verdict = Verdict()
+    async with aclosing(over_all_accounts(pool, _check_page, jobs)) as pages:
+        async for page in pages:
+            for account_id, events, found in page:
+                verdict.accounts += 1
+                verdict.events += events
+                if found is None:
+                    verdict.behind += 1
+                else:
+                    verdict.add(account_id, found)
     for account_id in await accounts.missing(pool):
         verdict.add(account_id, ["has events or journal entries, and no row in accounts"])
     return verdict
+
+
+async def _check_page(pool: Pool, account_ids: list[str]) -> list[tuple[str, int, list[str] | None]]:
+    """Each account with its count of events and its differences. From one snapshot, so workers may run."""
+    async with read_only(pool) as db:
+        book, rows = await tariff_and_clock.read(db), await accounts.read_many(db, account_ids)
+        stored = await history.read(db, account_ids)
+    return [
+        (
+            row.account_id,
+            row.events,
+            None if row.rebuild_at else _differences(row, stored[row.account_id], book),
+        )
+        for row in rows
+    ]
 
 
 def _differences(row: Row, stored: Stored, book: Rulebook) -> list[str]:
@@ -67,6 +78,7 @@ def _differences(row: Row, stored: Stored, book: Rulebook) -> list[str]:
         "balance_cents": balance_cents(account.book),
         "next_date": account.next_date,
         "referable": account.referral.ever_referable,
+        "retracted_date": max((s.date for s in stored.sent if s.type == OutputRetracted.TYPE), default=None),
     }
     if row.snapshot_version != SNAPSHOT_VERSION:
         del columns["next_date"]  # A migration may have brought it forward.

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import UnknownTopicOrPartitionError
-from murmurhash2 import murmurhash2
 
 from duebook.broker import kafka
+from duebook.contract.topics import partition_of
 from duebook.settings import Settings
 
 # Topic without its prefix, key, value and headers.
 Sendable = tuple[str, bytes | None, bytes, list[tuple[str, bytes]]]
 _BATCH_BYTES = 512 * 1024
-_KAFKA_SEED = 0x9747B28C
 
 
 class Landed(NamedTuple):
@@ -28,17 +27,14 @@ class Landed(NamedTuple):
     end: int
 
 
-def partition_of(key: bytes | None, partitions: int) -> int:
-    """Where Kafka's Java client puts this key."""
-    return (murmurhash2(key, _KAFKA_SEED) & 0x7FFFFFFF) % partitions if key else 0
-
-
 class Sender:
     """An idempotent producer retries for ever and may be unusable after a failure, so a failure ends it."""
 
     def __init__(self, settings: Settings, deadline_seconds: float = 30) -> None:
         self._settings, self._deadline_seconds = settings, deadline_seconds
         self._producer: AIOKafkaProducer | None = None
+        # Of each topic that it has sent to, as of the last time.
+        self.partitions: dict[str, int] = {}
 
     async def send(self, records: Iterable[Sendable], stamp_ms: int | None = None) -> list[Landed]:
         """Returns where each partition's first records landed. After a failure, some first part has."""
@@ -98,6 +94,7 @@ class Sender:
                 awaited[:] = [self._settings.topic(topic)]
                 counts[topic] = len(await producer.partitions_for(self._settings.topic(topic)))
             by_partition[topic, partition_of(key, counts[topic])].append(record)
+        self.partitions |= counts
         awaited[:] = (self._settings.topic(topic) for topic, _ in by_partition)
 
         async def send_queue(topic: str, partition: int) -> Landed:

@@ -191,6 +191,31 @@ def actions(first: First = None, last: Last = None, output: Output = None, as_js
     _export(_ACTIONS, fill, output, as_json, "{done} done")
 
 
+@app.command()
+def outputs(
+    first: First = None,
+    last: Last = None,
+    account_id: Annotated[str | None, typer.Option("--account", metavar="ID", help="This one alone.")] = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Every notice, order and retraction that was written, with its body as it was published."""
+    from duebook.store import history
+
+    first_date, last_date = _period(first, last)
+
+    async def fill(pool: "Pool", sheet: CsvRows) -> dict[str, Any]:
+        retractions = 0
+        async with aclosing(history.outputs(pool, first_date, last_date, account_id)) as rows:
+            async for name, sent, at, body in rows:
+                sheet.add(name, sent.sequence, sent.date, sent.type, at.isoformat("T", "seconds"), body)
+                retractions += sent.type == "output.retracted"
+        return {"retractions": retractions}
+
+    columns = ("account_id", "sequence", "date", "type", "recorded_at", "body")
+    _export(columns, fill, output, as_json, "{retractions} retracting another")
+
+
 def _period(first: str | None, last: str | None) -> tuple[date, date]:
     first_date = day_option(first, "--from") if first else date(1, 1, 2)
     last_date = day_option(last, "--through") if last else date(9999, 1, 1)

@@ -17,6 +17,7 @@ def rebuild(
         bool,
         typer.Option("--rewrite-history", help="With --all: first adopt a tariff that changes past days."),
     ] = False,
+    processes: services.Processes = 1,
     as_json: Json = False,
 ) -> None:
     """Rebuild accounts from their events, and publish any corrections. Exits 1 if one is quarantined."""
@@ -24,7 +25,9 @@ def rebuild(
         raise DuebookError("give account ids, or --quarantined, or --all")
     if rewrite_history and not everything:
         raise DuebookError("--rewrite-history restates every account, so it needs --all")
-    result = services.run(_rebuild(account_ids or [], everything, rewrite_history))
+    if processes > 1 and not everything:
+        raise DuebookError("--jobs shares out every account, so it needs --all")
+    result = services.run(_rebuild(account_ids or [], everything, rewrite_history, processes))
     if as_json:
         print_json(result)
     else:
@@ -34,7 +37,9 @@ def rebuild(
     raise typer.Exit(bool(result["quarantined"]))
 
 
-async def _rebuild(named: list[str], everything: bool, rewrite_history: bool) -> dict[str, Any]:
+async def _rebuild(
+    named: list[str], everything: bool, rewrite_history: bool, processes: int
+) -> dict[str, Any]:
     from duebook.books import rebuilding
     from duebook.books.adoption import adopt
 
@@ -42,9 +47,8 @@ async def _rebuild(named: list[str], everything: bool, rewrite_history: bool) ->
         if rewrite_history:
             await adopt(books.pool, services.settings(), rewrite_history=True)
         if everything:
-            groups = rebuilding.every_account(books.pool)
+            rebuilt, reasons = await rebuilding.every_account(books, processes)
         else:
-            groups = rebuilding.named_or_quarantined(books.pool, named)
-        rebuilt, reasons = await rebuilding.rebuild(books, groups)
+            rebuilt, reasons = await rebuilding.named_or_quarantined(books, named)
     still = [{"account_id": name, "reason": reason} for name, reason in reasons.items()]
     return {"rebuilt": rebuilt, "quarantined": still}

@@ -4,7 +4,9 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
 
 from duebook.errors import DuebookError
 
@@ -14,6 +16,12 @@ if TYPE_CHECKING:
     from duebook.store.database import Pool
 
 T = TypeVar("T")
+Processes = Annotated[
+    int,
+    typer.Option(
+        "--jobs", min=1, max=256, help="How many processes share the accounts. Each has a connection."
+    ),
+]
 
 
 def settings() -> "Settings":

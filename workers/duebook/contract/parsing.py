@@ -161,7 +161,11 @@ def _entry(fields: dict[str, Any], body: bytes) -> Entry:
         raise Refused('account_id: "*" is kept for holds on a whole state')
     at_us = (event.occurred_at - _EPOCH) // _MICROSECOND
     position = (at_us, int(model.RANK), event.source or "", event.id)
-    return Entry(event, position, _local_date(at_us // _HOUR_US), event.ref(), body, account_id)
+    return Entry(event, position, local_date(at_us), event.ref(), body, account_id)
+
+
+def local_date(at_us: int) -> date:
+    return _local_date(at_us // _HOUR_US)
 
 
 @lru_cache(maxsize=4096)

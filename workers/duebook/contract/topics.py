@@ -1,4 +1,6 @@
-"""Topic names, without the configurable prefix."""
+"""Topic names, without the configurable prefix, and where a key goes in one."""
+
+from murmurhash2 import murmurhash2
 
 ACCOUNTS = "accounts"
 BILLS = "bills"
@@ -14,3 +16,9 @@ INPUTS = (ACCOUNTS, BILLS, PAYMENTS, RETURNS)
 # Those whose records the books keep, each with its `sequence`.
 TOLD = (NOTIFICATIONS, DELINQUENCY, TRANSFERS)
 OUTPUTS = (*TOLD, ACCOUNT_STATUS, DEAD_LETTERS)
+_KAFKA_SEED = 0x9747B28C
+
+
+def partition_of(key: bytes | None, partitions: int) -> int:
+    """Where Kafka's Java client puts this key."""
+    return (murmurhash2(key, _KAFKA_SEED) & 0x7FFFFFFF) % partitions if key else 0

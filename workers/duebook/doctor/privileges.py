@@ -17,7 +17,7 @@ _WORKER_WRITES: dict[str, tuple[str, ...]] = {
     "schema_migrations": (),
     **dict.fromkeys(("events", "facts", "journal", "outputs", "traces"), _ADD),
     **dict.fromkeys(("rulebook", "positions", "gaps", "dead_letters", "bank_entries", "actions"), _CHANGE),
-    **dict.fromkeys(("accounts", "waiting", "suspense"), _ALL),
+    **dict.fromkeys(("accounts", "checkpoints", "waiting", "suspense"), _ALL),
     "outbox": ("INSERT", "DELETE"),
 }
 _ADAPTER_WRITES = {"processor_notes": _ADD, "processor_orders": _CHANGE}

@@ -35,6 +35,7 @@ class Sent(Struct, frozen=True, gc=False):
     date: date
     rule: str
     tally: str | None
+    sequence: int
 
 
 class Message(Struct, gc=False):
@@ -58,7 +59,7 @@ def messages(
     decided_date: date,
     retraction_cause: Cause,
 ) -> list[Message]:
-    """Compare with everything sent so far, in its order. Retractions go first, latest first.
+    """Compare with what was sent for the same steps, in its order. Retractions go first, latest first.
 
     `decided_date` is the last day that had opened before this pass.
     """
@@ -66,7 +67,7 @@ def messages(
     retractions: dict[str, int] = {}
     for record in sent:
         if record.type == OutputRetracted.TYPE:
-            del standing[record.key]
+            standing.pop(record.key, None)
             retractions[record.key] = retractions.get(record.key, 0) + 1
         else:
             standing[record.key] = record
@@ -92,7 +93,7 @@ def messages(
             "type": record.type,
             "account_id": account.account_id,
             "date": record.date,
-            "sequence": sequence + len(found) + 1,
+            "sequence": record.sequence,
             "rule": record.rule,
             "audience": model.AUDIENCE or model.audience_for(_reason(record.key)),
             "cause": cause,
@@ -111,11 +112,12 @@ def messages(
             if model.TOPIC == topics.TRANSFERS:
                 raise BrokenInvariant(f"money already ordered is no longer implied: {key}")
             fields = {"output_id": taken_back, "output_type": record.type, "output_date": record.date}
-            retraction = replace(record, type=OutputRetracted.TYPE)
+            retraction = replace(record, type=OutputRetracted.TYPE, sequence=sequence + len(found) + 1)
             send(model, retraction, digest("retract " + taken_back), retraction_cause, fields)
     for output in implied:
         if output.key not in standing:
-            record = Sent(output.key, output.model.TYPE, output.date, output.rule, output.tally)
+            number = sequence + len(found) + 1
+            record = Sent(output.key, output.model.TYPE, output.date, output.rule, output.tally, number)
             cause = cause_of(output.entry) if output.entry else DAY_OPENED
             send(output.model, record, output_id(output.key), cause, output.fields)
             if output.was_sent:

@@ -1,17 +1,24 @@
 """The stored form of an account between steps. A snapshot is a cache: the events are the truth."""
 
-from msgspec import MsgspecError, msgpack
+from msgspec import MsgspecError, convert, msgpack
 
 from duebook.engine import snapshot_1
 from duebook.rules.state import Account
 
 # Raise this when a field of the state moves or changes meaning, or a rule's result is corrected, and add a
 # reader for the version that it was.
-SNAPSHOT_VERSION = 2
+SNAPSHOT_VERSION = 3
 
 encode_account = msgpack.Encoder().encode
 decode_account = msgpack.Decoder(Account).decode
-_READERS = {1: snapshot_1.decode, SNAPSHOT_VERSION: decode_account}
+
+
+def _decode_version_2(snapshot: bytes) -> Account:
+    fields, at = msgpack.decode(snapshot, type=list[object]), Account.__struct_fields__.index("events")
+    return convert([*fields[:at], 0, [], *fields[at:]], Account)
+
+
+_READERS = {1: snapshot_1.decode, 2: _decode_version_2, SNAPSHOT_VERSION: decode_account}
 
 
 def read_snapshot(version: int, snapshot: bytes) -> Account | None:

@@ -1,25 +1,27 @@
 """Brings one account up to date: from its snapshot where that is enough, else from its whole history.
 
-`replay`, the worker and `verify` all come through here.
+`replay`, the worker and `verify` all come through here. engine/tail.py has the way between the two.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from datetime import date
 from typing import Any
 
 from msgspec import Struct
 
 from duebook.account import journal
-from duebook.account.facts import Fact, MovedOut
+from duebook.account.facts import Debited, Fact, MovedOut, Refunded
 from duebook.account.fold import Fold, HistoryNeeded
 from duebook.account.journal import Posting
 from duebook.account.rulebook import Rulebook
 from duebook.account.state import Waiting
 from duebook.account.waiting import dismissals
-from duebook.contract.event import AUTOPAY_PREFIX, Event
+from duebook.contract.event import AUTOPAY_PREFIX
+from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry
-from duebook.contract.payments import PaymentReceived
-from duebook.engine import publishing
+from duebook.contract.payments import PaymentEvent, PaymentReceived
+from duebook.engine import checkpoints, publishing
+from duebook.engine.checkpoints import Checkpoint, Mark
 from duebook.engine.publishing import Cause, Message, Sent
 from duebook.engine.suspense import Item, items
 from duebook.engine.view import account_view
@@ -28,9 +30,6 @@ from duebook.rules.payments import confirmations, identity, order_status, suspen
 from duebook.rules.sequence import SEQUENCE
 from duebook.rules.state import Account, Memory
 from duebook.tariff.calendar import DAY
-
-# An account with more events than this is rebuilt at intervals, not for each late event or return.
-LONG_HISTORY = 1000
 
 
 class History(Struct):
@@ -48,8 +47,24 @@ class Change(Struct, gc=False):
     messages: list[Message]
     postings: list[Posting]
     facts: list[Fact]
-    # Only a rebuild can change it, and so only a rebuild gives it.
+    # That of the last step.
+    day: date
+    checkpoints: Sequence[Checkpoint] = ()
+    # A count of events. The checkpoints after it no longer hold. None after a pass from the snapshot.
+    keeps_checkpoints_through: int | None = None
+    # Only a pass from the first event can change it, and so only that gives it.
     suspense: Sequence[Item] = ()
+
+    def latest_use_date(self, fact: Fact) -> date:
+        """No pass from a checkpoint of a later day needs this new fact."""
+        return fact.date if isinstance(fact, Debited | Refunded) else self.day
+
+    def retracted_date(self, earlier: date | None) -> date | None:
+        """The latest date of any output retracted, now or before."""
+        for message in self.messages:
+            if message.sent.type == OutputRetracted.TYPE:
+                earlier = max(earlier or date.min, message.sent.date)
+        return earlier
 
     @property
     def moved_out(self) -> list[MovedOut]:
@@ -61,6 +76,11 @@ def decided_date(next_date: date | None, rulebook: Rulebook) -> date:
     return next_date - DAY if next_date and next_date <= rulebook.opened_date else rulebook.opened_date
 
 
+def with_read_back_days(decided: date, facts: Iterable[Fact]) -> date:
+    """The day of an order that was read back from Kafka has opened once, and so orders nothing more."""
+    return max([decided, *(f.date for f in facts if isinstance(f, Debited | Refunded) and f.was_sent)])
+
+
 def advance(
     account: Account,
     sequence: int,
@@ -68,10 +88,12 @@ def advance(
     known_refs: Container[str],
     rulebook: Rulebook,
     notice_date: date,
+    retracted_date: date | None,
 ) -> Change | None:
     """Apply new events, and days newly opened, to a snapshot. None if that takes the history.
 
     `known_refs` must hold each of the events' refs that an earlier event of the account also has.
+    `retracted_date` is the latest of any output that was retracted, since one sent again takes a new id.
     The snapshot is changed in place, and is spoilt when the result is None.
     """
     decided = decided_date(account.next_date, rulebook)
@@ -83,10 +105,12 @@ def advance(
         return None
     fold = Fold(SEQUENCE, account, Memory(), rulebook, decided, notice_date)
     try:
-        fold.resume(entries)
+        marks = checkpoints.take(fold, entries)
     except HistoryNeeded:
         return None
-    return _change(fold, sequence, (), fold.postings)
+    if retracted_date and any(output.date <= retracted_date for output in fold.outputs):
+        return None
+    return change_of(fold, marks, sequence, (), fold.postings)
 
 
 def rebuild(
@@ -99,85 +123,108 @@ def rebuild(
     was_waiting: Sequence[Waiting] = (),
     arrived: Sequence[Entry] = (),
 ) -> Change:
-    """Fold the whole history, and compare the result with what was sent and journaled.
-
-    The earliest of the events that have just `arrived` is named as the cause of any retraction.
-    """
-    fold = fold_history(account_id, history, rulebook, decided, notice_date, was_waiting)
-    if arrived:
-        cause = publishing.cause_of(min(arrived, key=lambda e: e.position))
-    else:
-        cause = publishing.DAY_OPENED if decided < rulebook.opened_date else publishing.REBUILT
-    change = _change(
-        fold, sequence, history.sent, journal.corrections(history.postings, fold.postings), cause
-    )
-    change.suspense = items(fold, history.entries)
+    """Fold the whole history, and compare the result with what was sent and journaled."""
+    fold, marks = _fold_whole(account_id, history, rulebook, decided, notice_date, was_waiting)
+    postings = journal.corrections(history.postings, fold.postings)
+    cause = retraction_cause(arrived, decided, rulebook)
+    change = change_of(fold, marks, sequence, history.sent, postings, cause)
+    change.keeps_checkpoints_through, change.suspense = 0, items(fold, history.entries)
     return change
 
 
+def retraction_cause(arrived: Sequence[Entry], decided: date, rulebook: Rulebook) -> Cause:
+    """The earliest of the events that have just arrived, if any have."""
+    if arrived:
+        return publishing.cause_of(min(arrived, key=lambda e: e.position))
+    return publishing.DAY_OPENED if decided < rulebook.opened_date else publishing.REBUILT
+
+
 def fold_history(
+    account_id: str, history: History, rulebook: Rulebook, decided: date, notice_date: date
+) -> Fold:
+    return _fold_whole(account_id, history, rulebook, decided, notice_date, ())[0]
+
+
+def _fold_whole(
     account_id: str,
     history: History,
     rulebook: Rulebook,
     decided: date,
     notice_date: date,
-    was_waiting: Sequence[Waiting] = (),
-) -> Fold:
+    was_waiting: Sequence[Waiting],
+) -> tuple[Fold, list[Mark]]:
     arranged = cutover.arrange(account_id, history.entries, history.facts)
     routing = arranged.routing
     account = Account(account_id, waiting=arranged.waiting, has_moved_payments=routing.has_moved_in)
     account.dismissed = dismissals(routing.entries)
+    account.note_other_refs(identity.own_refs(history.entries))
     entries, reviewed = confirmations.settle_claims(routing.entries)
     memory = Memory(moved_out=routing.made, reviewed=reviewed, cutover=arranged.cutover)
-    fold = Fold(SEQUENCE, account, memory, rulebook, decided, notice_date, history.facts)
+    fold = Fold(SEQUENCE, account, memory, rulebook, decided, notice_date, history.facts, whole=True)
     fold.new_facts += routing.moved_out
     fold.was_waiting = {(waiting.source, waiting.event_id) for waiting in was_waiting}
-    fold.start(entries, routing.left_behind)
+    marks = checkpoints.take(fold, fold.start(entries, routing.left_behind))
     if account.profile is None:
         suspense.book_unopened(fold, (e for e in entries if e.identity not in routing.left_behind))
-    return fold
+    return fold, marks
+
+
+def is_known(account: Account, entry: Entry, known_refs: Container[str]) -> bool:
+    """Whether the account has met the event's ref, in a stored event or otherwise."""
+    ref = entry.ref
+    return ref is not None and (
+        ref in known_refs
+        or ref in account.other_refs
+        or (account.has_moved_payments and "/" in ref)
+        or (account.conversion is not None and ref in account.conversion.refs)
+    )
+
+
+def means_its_order(account: Account, event: PaymentEvent) -> bool:
+    """For an event with an order's id. A report or a review may have said that the id confirms another."""
+    if isinstance(event, PaymentReceived) and event.confirms not in (None, event.payment_id):
+        return False
+    return not (account.waiting or any(order.confirmed_as == event.payment_id for order in account.orders))
 
 
 def _follow(account: Account, entries: list[Entry], known_refs: Container[str]) -> bool:
     """Whether the events come after every step so far and concern nothing earlier."""
-    first = entries[0]
-    if first.day < account.today or (account.position and first.position < account.position):
+    if not checkpoints.comes_after(entries[0], account):
         return False
     last_us = account.position[0] if account.position else 0
     for entry in entries:
         event = entry.event
         if identity.needs_history(entry, last_us, has_waiting=bool(account.waiting)):
             return False
-        last_us = entry.position[0]
-        # Not every autopay debit is for a bill, so not every one has a stored event to share its ref.
-        is_debit = type(event) is PaymentReceived and event.payment_id.startswith(AUTOPAY_PREFIX)
-        is_known = entry.ref and (
-            is_debit
-            or entry.ref in known_refs
-            or (account.has_moved_payments and "/" in entry.ref)
-            or (account.conversion and entry.ref in account.conversion.refs)
-        )
-        if is_known and (len(entries) > 1 or not _confirms_under_its_id(account, event)):
+        is_met = is_known(account, entry, known_refs)
+        if type(event) is PaymentReceived:
+            # Not every autopay debit is for a bill, so not every one has a stored event to share its ref.
+            if is_met or event.payment_id.startswith(AUTOPAY_PREFIX):
+                is_met = len(entries) > 1 or not _confirms_under_its_id(account, event)
+            if event.known_as:
+                refs = identity.own_refs([entry])
+                is_met |= any(ref in account.other_refs for ref in refs)
+                account.note_other_refs(refs)
+        if is_met:
             return False
+        last_us = entry.position[0]
     return True
 
 
-def _confirms_under_its_id(account: Account, event: Event) -> bool:
-    if not isinstance(event, PaymentReceived) or event.confirms not in (None, event.payment_id):
-        return False
-    # An earlier report or a review may have said that this id confirms another order.
-    if account.waiting or any(order.confirmed_as == event.payment_id for order in account.orders):
-        return False
-    return order_status.find(account.orders, "debit", event.payment_id) is not None
+def _confirms_under_its_id(account: Account, event: PaymentReceived) -> bool:
+    is_ordered = order_status.find(account.orders, "debit", event.payment_id) is not None
+    return is_ordered and means_its_order(account, event)
 
 
-def _change(
+def change_of(
     fold: Fold,
+    marks: Sequence[Mark],
     sequence: int,
     sent: Sequence[Sent],
     postings: list[Posting],
-    retraction_cause: Cause = publishing.REBUILT,
+    cause: Cause = publishing.REBUILT,
 ) -> Change:
+    """`cause` is named in any retraction."""
     go_live_date, upgraded_date = fold.rulebook.go_live_date, fold.rulebook.tariff.upgraded_date
     implied = [
         output
@@ -186,9 +233,10 @@ def _change(
     ]
     found = []
     if implied or sent:
-        found = publishing.messages(
-            fold.account, sequence, implied, sent, fold.decided_date, retraction_cause
-        )
-    return Change(
-        fold.account, account_view(fold.account, fold.rulebook.tariff), found, postings, fold.new_facts
-    )
+        found = publishing.messages(fold.account, sequence, implied, sent, fold.decided_date, cause)
+    view = account_view(fold.account, fold.rulebook.tariff)
+    change = Change(fold.account, view, found, postings, fold.new_facts, fold.day)
+    if marks:
+        sent = [*sent, *(message.sent for message in found)]
+        change.checkpoints = checkpoints.complete(fold, marks, sent, sequence + len(found))
+    return change

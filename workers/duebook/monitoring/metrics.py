@@ -16,6 +16,7 @@ BATCH_SECONDS = Histogram(
     buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60),
 )
 REBUILDS = Counter("duebook_rebuilds", "Accounts rebuilt from their events")
+WHOLE_REBUILDS = Counter("duebook_whole_rebuilds", "Those rebuilt from their first event, not a checkpoint")
 DEAD_LETTERS = Counter("duebook_dead_letters", "Records sent to the dead-letter topic")
 QUARANTINES = Counter("duebook_quarantines", "Accounts put in quarantine")
 PUBLISHED = Counter("duebook_published", "Messages published from the outbox")

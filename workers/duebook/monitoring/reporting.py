@@ -10,6 +10,7 @@ from duebook.monitoring import metrics
 
 def report(outcome: Outcome) -> None:
     metrics.REBUILDS.inc(outcome.rebuilds)
+    metrics.WHOLE_REBUILDS.inc(outcome.whole_rebuilds)
     metrics.QUARANTINES.inc(len(outcome.quarantined))
     metrics.DEAD_LETTERS.inc(len(outcome.letters))
     for letter in outcome.letters:

@@ -63,7 +63,7 @@ class Account(Core, Struct, array_like=True, gc=False):
 
 
 class Memory(Struct):
-    """What a fold remembers of earlier steps, by id. It is not stored, so looking back takes a rebuild."""
+    """What a fold remembers of earlier steps, by id. It is not stored, so it holds only that pass's."""
 
     # What a refold works out again.
     bills: dict[str, Bill] = {}
@@ -75,7 +75,6 @@ class Memory(Struct):
     misapplied_lines: dict[str, int] = {}
     refunds: dict[str, PaidRefund] = {}
     returns: dict[str, Return] = {}
-    strikes: dict[str, date] = {}
     late_charges: dict[str, LateCharge] = {}
     # The lines of the fees that a conversion brought, by bill.
     converted_fee_lines: dict[str, list[int]] = {}

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from duebook.contract.accounts import ALL_ACCOUNTS
-from duebook.engine.snapshots import read_snapshot
+from duebook.engine.snapshots import SNAPSHOT_VERSION, read_snapshot
 from duebook.rules.state import Account
 from duebook.store.database import Connection, Pool, json_list
 
@@ -28,6 +28,12 @@ class Row(Struct, gc=False):
     rebuild_at: datetime | None
     quarantine: str | None
     confirm_by_dates: list[date] | None
+    retracted_date: date | None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the snapshot and the checkpoints can be folded from."""
+        return self.rebuild_at is None and self.snapshot_version == SNAPSHOT_VERSION
 
     def account(self) -> Account | None:
         """None where only a rebuild can tell: the snapshot is missing, damaged or of no known version."""
@@ -105,6 +111,16 @@ async def read(db: Connection, account_id: str) -> Row | None:
 async def page(db: Connection | Pool, after: str, limit: int) -> list[Row]:
     query = f"SELECT {COLUMNS} FROM accounts WHERE account_id > $1 ORDER BY account_id LIMIT $2"
     return [Row(*record) for record in await db.fetch(query, after, limit)]
+
+
+async def ids_after(pool: Pool, after: str, limit: int) -> list[str]:
+    query = "SELECT account_id FROM accounts WHERE account_id > $1 ORDER BY account_id LIMIT $2"
+    return [account_id for (account_id,) in await pool.fetch(query, after, limit)]
+
+
+async def read_many(db: Connection | Pool, account_ids: Sequence[str]) -> list[Row]:
+    query = f"SELECT {COLUMNS} FROM accounts WHERE account_id = ANY($1::text[]) ORDER BY account_id"
+    return [Row(*record) for record in await db.fetch(query, account_ids)]
 
 
 async def count(pool: Pool) -> int:

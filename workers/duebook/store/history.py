@@ -1,26 +1,49 @@
 """The append-only tables: events, facts, outputs and the journal."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncGenerator, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
+
+import asyncpg
+from msgspec import json
+from msgspec.structs import astuple
 
 from duebook.account.facts import decode_fact
 from duebook.account.journal import Posting
 from duebook.contract.parsing import Entry, encode_json, reread
+from duebook.contract.transfers import DebitRequested, RefundIssued
+from duebook.engine import packed_outputs
 from duebook.engine.publishing import Sent
 from duebook.engine.update import History
 from duebook.store import bank_references
-from duebook.store.database import Connection, json_list
+from duebook.store.database import Connection, Pool, json_list, read_only
 
 _PAIRS = "ROWS FROM (json_array_elements_text($1), json_array_elements_text($2))"
 _OF_ACCOUNTS = "WHERE account_id = ANY($1::text[])"
 _COLUMNS = {
-    "events": ("source", "id", "account_id", "ref", "type", "date", "body", *bank_references.COLUMNS),
-    "facts": ("account_id", "body"),
+    "events": (
+        "source",
+        "id",
+        "account_id",
+        "ref",
+        "type",
+        "date",
+        "stamp_ms",
+        "body",
+        *bank_references.COLUMNS,
+    ),
+    "facts": ("account_id", "use_date", "body"),
     "journal": ("account_id", "date", "cause", "debit", "credit", "amount_cents", "correction"),
-    "outputs": ("account_id", "sequence", "key", "type", "date", "rule", "tally", "body"),
+    "outputs": ("account_id", *Sent.__struct_fields__, "body", "packed"),
 }
+SENT = ", ".join(Sent.__struct_fields__)
+_ORDERS = (DebitRequested.TYPE, RefundIssued.TYPE)
+_EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
+
+
+class IdentityTaken(asyncpg.UniqueViolationError):
+    """A stored event has the source and id of one that was taken for new. The transaction is spoilt."""
 
 
 @dataclass
@@ -31,8 +54,11 @@ class Stored:
     facts: list[str] = field(default_factory=list)
     sent: list[Sent] = field(default_factory=list)
     postings: list[Posting] = field(default_factory=list)
-    # That of the last output. After a failover, one that never reached Kafka may have left its number unused.
-    sequence: int = 0
+
+    @property
+    def sequence(self) -> int:
+        """After a failover, an output that never reached Kafka may have left its number unused."""
+        return self.sent[-1].sequence if self.sent else 0
 
     def decode(self) -> History:
         entries = [reread(body.encode()) for body in self.events]
@@ -59,13 +85,9 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
     found = await read_inputs(db, account_ids)
     if not found:
         return found
-    query = (
-        f"SELECT account_id, key, type, date, rule, tally, sequence FROM outputs {_OF_ACCOUNTS}"
-        " ORDER BY account_id, sequence"
-    )
-    for account_id, key, kind, day, rule, tally, sequence in await db.fetch(query, account_ids):
-        found[account_id].sent.append(Sent(key, kind, day, rule, tally))
-        found[account_id].sequence = sequence
+    query = f"SELECT account_id, {SENT} FROM outputs {_OF_ACCOUNTS} ORDER BY account_id, sequence"
+    for account_id, *fields in await db.fetch(query, account_ids):
+        found[account_id].sent.append(Sent(*fields))
     query = f"SELECT {', '.join(_COLUMNS['journal'])} FROM journal {_OF_ACCOUNTS}"
     for account_id, day, cause, debit, credit, cents, correction in await db.fetch(query, account_ids):
         found[account_id].postings.append(Posting(day, cause, debit, credit, cents, correction))
@@ -87,6 +109,8 @@ async def events_of_types(
 
 async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:
     """The stored events that share an identity with one of these."""
+    if not entries:
+        return {}
     ids_by_source = defaultdict(list)
     for entry in entries:
         source, event_id = entry.identity
@@ -100,7 +124,7 @@ async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[t
     return {(source, event_id): body.encode() for source, event_id, body in records}
 
 
-async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str, str]]:
+async def known_refs(db: Connection, entries: Sequence[Entry]) -> set[tuple[str, str | None]]:
     """Those of the entries' refs that a stored event of the same account has, each with that account."""
     entries = [entry for entry in entries if entry.ref]
     records = await db.fetch(
@@ -109,23 +133,40 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> list[tuple[str
         json_list([entry.account_id for entry in entries]),
         json_list([entry.ref for entry in entries]),
     )
-    return [(account_id, ref) for account_id, ref in records]
+    return {(account_id, ref) for account_id, ref in records}
 
 
 async def output_ids_at(db: Connection, places: Sequence[tuple[str, int]]) -> set[str]:
     """The ids of the outputs that have these accounts and sequences."""
     records = await db.fetch(
-        "SELECT body::json ->> 'id' FROM unnest($1::text[], $2::bigint[]) u (account_id, sequence)"
+        "SELECT body, packed FROM unnest($1::text[], $2::bigint[]) u (account_id, sequence)"
         " JOIN outputs USING (account_id, sequence)",
         [account_id for account_id, _ in places],
         [sequence for _, sequence in places],
     )
-    return {record[0] for record in records}
+    return {_output_id(*record) for record in records}
 
 
 async def output_ids(db: Connection, account_ids: Collection[str]) -> set[str]:
-    query = f"SELECT body::json ->> 'id' FROM outputs {_OF_ACCOUNTS}"
-    return {record[0] for record in await db.fetch(query, list(account_ids))}
+    query = f"SELECT body, packed FROM outputs {_OF_ACCOUNTS}"
+    return {_output_id(*record) for record in await db.fetch(query, list(account_ids))}
+
+
+async def outputs(
+    pool: Pool, first: date = date.min, last: date = date.max, account_id: str | None = None
+) -> AsyncGenerator[tuple[str, Sent, datetime, str], None]:
+    """In order, from one snapshot. Each has its account, when it was recorded, and its body."""
+    query = (
+        f"SELECT account_id, recorded_at, body, packed, {SENT} FROM outputs WHERE date BETWEEN $1 AND $2"
+        f" AND {'account_id = $3' if account_id else '$3::text IS NULL'} ORDER BY account_id, sequence"
+    )
+    async with read_only(pool) as db:
+        async for name, at, body, packed, *fields in db.cursor(query, first, last, account_id, prefetch=2000):
+            yield name, Sent(*fields), at, body or packed_outputs.unpack(packed)
+
+
+def _output_id(body: str | None, packed: bytes) -> str:
+    return str(json.decode(body or packed_outputs.unpack(packed))["id"])
 
 
 async def sequences(db: Connection, account_ids: Collection[str]) -> set[tuple[str, int]]:
@@ -143,13 +184,31 @@ async def latest_date(db: Connection) -> date | None:
 
 
 async def add_events(db: Connection, entries: Sequence[Entry]) -> None:
-    await append(db, "events", list(map(_event_row, entries)))
+    try:
+        await append(db, "events", list(map(_event_row, entries)))
+    except asyncpg.UniqueViolationError as error:
+        raise IdentityTaken(str(error)) from None
 
 
 def _event_row(entry: Entry) -> tuple[object, ...]:
-    event, (source, event_id) = entry.event, entry.identity
-    row = (source, event_id, entry.account_id, entry.ref, event.TYPE, entry.day, entry.body.decode())
-    return row + bank_references.columns(event)
+    event, (at_us, _, source, event_id), day = entry.event, entry.position, entry.day
+    row = (source, event_id, entry.account_id, entry.ref, event.TYPE, day, stamp_ms(at_us, day))
+    return (*row, entry.body.decode(), *bank_references.columns(event))
+
+
+def stamp_ms(at_us: int, day: date) -> int:
+    return at_us // 1000 - (day.toordinal() - _EPOCH_ORDINAL) * 86_400_000
+
+
+async def add_outputs(db: Connection, written: Iterable[tuple[str, Sent, bytes]]) -> None:
+    pack = packed_outputs.packer()
+    rows = [
+        (account_id, *astuple(sent), body.decode(), None)
+        if sent.type in _ORDERS
+        else (account_id, *astuple(sent), None, pack(body))
+        for account_id, sent, body in written
+    ]
+    await append(db, "outputs", rows)
 
 
 async def append(db: Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:

@@ -92,7 +92,7 @@ def _published(record: ConsumerRecord, may_lack_receipt: bool) -> Published | No
         output.id,
         output.sequence,
         body.decode(),
-        Sent(key, output.type, output.date, output.rule, tally),
+        Sent(key, output.type, output.date, output.rule, tally, output.sequence),
         order and order[1],
         output.output_id if output.type == OutputRetracted.TYPE else None,
         opened_date,

@@ -1,7 +1,8 @@
-"""Publishes the outbox: at least once, and in order for each account. Workers take turns at it."""
+"""Publishes the outbox: at least once, and in order for each account. Every worker has a relay."""
 
 import asyncio
 import json
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -82,11 +83,11 @@ class Relay:
             self._heads = await output_heads(self._settings)
         messages: list[Outgoing] = []
         async with self._books.pool.acquire() as db:
-            if not (ids := await outbox.oldest(db)):
+            if not (unsent := await outbox.oldest(db)):
                 return False
             try:
                 async with db.transaction():
-                    ids, messages = await outbox.take(db, ids)
+                    ids, messages = await outbox.take(db, unsent, self._turns())
                     if ids:
                         with self._spans.publishing(messages) as traced:
                             landed = await self._publish(traced, await wall_clock.read(db))
@@ -103,6 +104,11 @@ class Relay:
                 raise
         metrics.PUBLISHED.inc(len(messages))
         return bool(messages)
+
+    def _turns(self) -> int:
+        """As many as give no two turns one partition, where their records would lie between each other's."""
+        known = (self._sender.partitions.get(topic, 0) for topic in topics.TOLD)
+        return math.gcd(outbox.SHARES, math.gcd(*known) or self._settings.partitions)
 
     async def _publish(self, messages: Sequence[Outgoing], now: Now) -> list[Landed]:
         """A topic may have a small limit. Halve until the batch fits, and cut a message that never will."""

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from duebook.stream.shortfall import Shortfall
 
 
-def verify(as_json: Json = False) -> None:
+def verify(processes: services.Processes = 1, as_json: Json = False) -> None:
     """Compare each account with its events, and the books with Kafka. Exits 1 on a difference or a gap."""
-    verdict, shortfall = services.run(_verify())
+    verdict, shortfall = services.run(_verify(processes))
     is_ok = not (verdict.differing or shortfall.gaps or shortfall.lost_commits)
     if as_json:
         documents = list(map(gaps.as_document, shortfall.gaps))
@@ -45,10 +45,11 @@ def _say_shortfall(shortfall: "Shortfall") -> None:
         warn(f"The books were not compared with Kafka: {shortfall.kafka_error}")
 
 
-async def _verify() -> tuple["Verdict", "Shortfall"]:
+async def _verify(processes: int) -> tuple["Verdict", "Shortfall"]:
+    from duebook.books.jobs import Jobs
     from duebook.books.verify import verify
     from duebook.stream.shortfall import find_shortfall
 
     async with services.database() as pool:
         shortfall = await find_shortfall(pool, services.settings())
-        return await verify(pool), shortfall
+        return await verify(pool, Jobs(processes, services.settings())), shortfall

@@ -32,10 +32,12 @@ def preview(
         str | None, typer.Option("--account", metavar="ID", help="Show this account alone, side by side.")
     ] = None,
     top: Annotated[int, typer.Option(min=0, max=1000, help="How many of the most affected to list.")] = 10,
+    processes: services.Processes = 1,
     as_json: Json = False,
 ) -> None:
     """Show what another tariff or other rates would have done to the stored history. Changes nothing."""
     from duebook.books import preview as previews
+    from duebook.books.jobs import Jobs
     from duebook.cli.previews import side_by_side
     from duebook.cli.progress import progress
     from duebook.settings import read_rates, read_tariff
@@ -51,8 +53,9 @@ def preview(
             _warn_of_days_to_come(stored, other)
             if account_id is not None:
                 return side_by_side.document(*await previews.preview_account(pool, account_id, stored, other))
+            jobs = Jobs(processes, services.settings())
             with progress("Previewing", await accounts.count(pool)) as advance:
-                return _document(await previews.preview(pool, stored, other, top, advance), stored)
+                return _document(await previews.preview(pool, stored, other, top, advance, jobs), stored)
 
     document = services.run(work())
     if as_json:

@@ -50,7 +50,9 @@ def assess(fold: Fold) -> None:
     if not (bill_ids and cents) or past_due <= terms.late_charge_above_cents:
         return
     # A plan's settlement makes many bills due at once, and the charge goes with the latest.
-    bills = fold.recall().bills
+    bills = fold.memory.bills
+    if any(candidate not in bills for candidate in bill_ids):
+        fold.look_further_back()
     bill_id = max(bill_ids, key=lambda candidate: bills[candidate].line)
     if bill_id not in fold.memory.late_charges:
         fold.memory.late_charges[bill_id] = LateCharge(fold.day, cents, fees.charge(fold, cents, bill_id))

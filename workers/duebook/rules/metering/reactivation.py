@@ -9,7 +9,7 @@ from duebook.tariff import clauses
 
 
 def follow_closings(fold: Fold) -> None:
-    """A reopening always folds the whole history, so a pass from a snapshot has nothing to note."""
+    """A reopening always folds the whole history, so any other pass has nothing to note."""
     if not fold.whole:
         return
     meter = fold.memory.meter

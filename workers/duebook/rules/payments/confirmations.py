@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from duebook.account.fold import Fold
 from duebook.account.ledger import Step
 from duebook.account.references import Awaited
-from duebook.contract.event import AUTOPAY_PREFIX
+from duebook.contract.event import AUTOPAY_PREFIX, payment_ref
 from duebook.contract.money import dollars
 from duebook.contract.parsing import Entry
 from duebook.contract.payments import PaymentReceived, PaymentReviewed
@@ -59,8 +59,10 @@ def by_either_id(handler: Handler) -> Handler:
     """The handler of an event about a payment sees the order's id, where the event gave the processor's."""
 
     def handle(fold: Fold, event: Any) -> None:
-        memory, payment_id = fold.recall(), event.payment_id
+        memory, payment_id = fold.memory, event.payment_id
         if order_id := memory.order_ids.get(payment_id):
+            if order_id not in memory.payments:
+                fold.look_further_back()
             handler(fold, event.model_copy(update={"payment_id": order_id}))
         elif payment_id in memory.suspended and payment_id not in memory.payments:
             suspense.follow(fold, payment_id, event)
@@ -78,13 +80,13 @@ def receive(fold: Fold, event: PaymentReceived) -> None:
             receipts.stand_in(fold, event)
         return
     order_id = event.confirms or memory.taken_for.get(payment_id, payment_id)
-    if not fold.whole:
+    if not (fold.whole or order_id in memory.payments):
         order = order_status.find(fold.account.orders, "debit", order_id) if fold.account.orders else None
         if order and order.status == "ordered" and order.amount_cents == event.amount_cents:
             _confirm(fold, event, order_id)
             return
         if order or order_id != payment_id:
-            fold.recall()
+            fold.look_further_back()
     if payment_id in memory.suspended and _repeats_what_waits(fold, event, order_id):
         return
     if payment := memory.payments.get(order_id):
@@ -203,6 +205,8 @@ def _confirm(fold: Fold, event: PaymentReceived, order_id: str) -> None:
 
 def _post_as(fold: Fold, event: PaymentReceived, order_id: str) -> None:
     receipts.receive_payment(fold, event, order_id)
+    if order_id != event.payment_id and not order_id.startswith(AUTOPAY_PREFIX):
+        fold.account.note_other_refs([payment_ref(order_id)])
     order = order_status.find(fold.account.orders, "debit", order_id)
     if order and order.amount_cents == event.amount_cents:
         order_status.confirm(fold, "debit", order_id, event.payment_id)

@@ -12,6 +12,7 @@ from datetime import date, datetime, timedelta
 from msgspec.structs import replace
 
 from duebook.contract.bills import FeeWaived
+from duebook.contract.event import payment_ref
 from duebook.contract.identity import ROW_PREFIX, row_payment_id, row_says
 from duebook.contract.money import dollars
 from duebook.contract.parsing import ZONE, Entry
@@ -31,6 +32,8 @@ _SETTLES_WITHIN = timedelta(days=7)
 _ZONES_DIFFER_BY_US = 2 * 86_400_000_000
 # How many equal payments of one day are tried when an id is worked out again.
 _EQUAL_ROWS = 20
+# Other than a report, these may name a payment that is not known and not wait for it.
+_MAY_BE_NEW = (PaymentScheduled, PaymentDeclined)
 _Quote = (
     PaymentReturned
     | PaymentDeclined
@@ -65,13 +68,31 @@ def needs_history(entry: Entry, last_us: int, *, has_waiting: bool) -> bool:
     """Whether a new event may be, or release, one that came earlier under another ref."""
     event = entry.event
     if type(event) is not PaymentReceived:
-        return False
+        return isinstance(event, _MAY_BE_NEW) and _is_imported(event.payment_id)
     if "@" in event.payment_id and not event.known_as:
         return True
     if event.known_as or event.payment_id.startswith(ROW_PREFIX):
         is_near = entry.position[0] - last_us < _ZONES_DIFFER_BY_US
         return is_near or has_waiting or bool(event.known_as and event.known_as.occurred_at)
     return has_waiting and event.check_number is not None
+
+
+def own_refs(entries: Iterable[Entry]) -> list[str]:
+    """Of the payments that are stored under a second id. `needs_history` knows an import's ids by sight."""
+    reports = (entry.event for entry in entries if type(entry.event) is PaymentReceived)
+    return [payment_ref(e.payment_id) for e in reports if e.known_as and not _is_imported(e.payment_id)]
+
+
+def may_mean_an_earlier_check(entries: Sequence[Entry]) -> bool:
+    """Whether a return among these has an id that fits none of their payments, and a check number too."""
+    events = [entry.event for entry in entries]
+    paid = {(e.payment_id, e.amount_cents) for e in events if type(e) is PaymentReceived}
+    return any(
+        type(e) is PaymentReturned
+        and all((e.payment_id, e.check_number, e.amount_cents))
+        and (e.payment_id, e.amount_cents) not in paid
+        for e in events
+    )
 
 
 def identify(entries: list[Entry], moved_in: Sequence[Entry] = ()) -> list[Entry]:
@@ -104,6 +125,10 @@ def _is_indirect(entry: Entry) -> bool:
     if type(event) is PaymentReceived:
         return event.known_as is not None
     return type(event) is PaymentReturned and event.check_number is not None
+
+
+def _is_imported(payment_id: str) -> bool:
+    return "@" in payment_id or payment_id.startswith(ROW_PREFIX)
 
 
 def _group(events: Sequence[object]) -> tuple[dict[int, str], list[_Payment]]:

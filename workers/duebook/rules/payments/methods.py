@@ -15,6 +15,8 @@ class Methods(Struct, array_like=True, gc=False):
     cards_denied: bool = False
     # The days of the latest card payments, kept only while the tariff limits them.
     card_dates: list[date] = []
+    # The day of each payment not honored, earliest first.
+    strike_dates: list[date] = []
 
     def is_restricted(self, day: date) -> bool:
         return self.restricted_until_date is not None and day < self.restricted_until_date
@@ -46,6 +48,9 @@ class Methods(Struct, array_like=True, gc=False):
         if terms.card_limit and len(self.recent_card_dates(terms, day)) >= terms.card_limit:
             return "card_limit"
         return None
+
+    def count_strike(self, day: date) -> None:
+        self.strike_dates = sorted([*self.strike_dates, day])
 
     def restrict_until(self, until_date: date | None) -> None:
         self.restricted_until_date = until_date

@@ -104,6 +104,6 @@ def _leave_transit(fold: Fold, order: Order, source: str) -> None:
         fold.post(source, ledger.DEBITS_IN_TRANSIT, cents)
     else:
         fold.post(ledger.REFUNDS_IN_TRANSIT, source, cents)
-    if fold.whole:
-        made = fold.memory.payments if order.kind == "debit" else fold.memory.refunds
+    made = fold.memory.payments if order.kind == "debit" else fold.memory.refunds
+    if order.order_id in made:
         fold.rebook(made[order.order_id].line, ledger.CASH)

@@ -84,6 +84,8 @@ def decide(fold: Fold) -> None:
     account = fold.account
     if not account.refunds.requests:
         return
+    if not fold.may_order:
+        fold.recall()  # Only the history shows whether a request that is met again was paid some other way.
     # An ACH payment can come back for two business days, and its money must not have left by then.
     days = fold.terms.refund_wait_business_days
     if days and fold.day < add_business_days(account.refunds.last_ach_date, days, fold.profile.state):

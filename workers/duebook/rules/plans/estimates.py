@@ -32,5 +32,5 @@ def set_estimate(fold: Fold, plan: Plan, stated_cents: int | None = None) -> boo
 def _last_years_gas(fold: Fold) -> list[tuple[date, int]]:
     """The gas on the latest twelve bills of the last thirteen months."""
     since_date = add_months(fold.day, -13)
-    bills = [bill for bill in fold.recall().bills.values() if bill.gas_cents]
+    bills = [bill for bill in fold.recall_after(since_date).bills.values() if bill.gas_cents]
     return sorted((b.issue_date, b.gas_cents) for b in bills if b.issue_date > since_date)[-12:]

@@ -13,6 +13,7 @@ from duebook.account.movements import Pay
 from duebook.account.references import Awaited, Ref
 from duebook.account.sequence import Signal
 from duebook.account.state import Book
+from duebook.contract.event import AUTOPAY_PREFIX
 from duebook.contract.money import dollars
 from duebook.contract.notifications import (
     PaymentFailed,
@@ -48,15 +49,18 @@ class Return(Struct, gc=False):
 
 
 def return_payment(fold: Fold, event: PaymentReturned) -> None:
-    if payment := fold.recall().payments.get(event.payment_id):
+    if payment := fold.memory.payments.get(event.payment_id):
         _take_back(fold, event.payment_id, payment, event.amount_cents or payment.cents, event.reason)
     else:
+        fold.look_further_back()
         fold.wait(f"payment {event.payment_id} is not known", receipts.awaited(event.payment_id))
 
 
 def decline_card(fold: Fold, event: PaymentDeclined) -> None:
     """An attempt that never posted costs no fee and no strike."""
-    memory, payment_id = fold.recall(), event.payment_id
+    memory, payment_id = fold.memory, event.payment_id
+    if payment_id not in memory.payments and _may_have_posted_unseen(fold, payment_id):
+        fold.look_further_back()
     if payment := memory.payments.get(payment_id):
         payment = replace(payment, instrument_id=payment.instrument_id or event.instrument_id)
         _take_back(fold, payment_id, payment, payment.cents, event.reason)
@@ -109,6 +113,12 @@ def undo(fold: Fold, payment_id: str, returned: Return) -> None:
 
 def resume_after_reversal(fold: Fold, event: ReturnReversed) -> None:
     undoing.resume(fold)
+
+
+def _may_have_posted_unseen(fold: Fold, payment_id: str) -> bool:
+    """Whether a payment could have this id though no earlier event has its ref."""
+    is_ordered = payment_id.startswith(AUTOPAY_PREFIX) or payment_id in fold.ordered_debits
+    return is_ordered or bool(fold.account.waiting)
 
 
 def _take_back(fold: Fold, payment_id: str, payment: Payment, cents: int, reason: str) -> None:

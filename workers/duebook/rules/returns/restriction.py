@@ -1,7 +1,9 @@
 """Two payments not honored in twelve months restrict payment methods (OR Rule 7; WA sheets 4.1.1, B.4)."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date
+from functools import partial
 
 from duebook.account.fold import Before, Fold
 from duebook.contract.accounts import CardDenialLifted, RestrictionLifted
@@ -14,9 +16,8 @@ from duebook.tariff.calendar import add_months
 
 
 def strike(fold: Fold, payment_id: str) -> None:
-    strikes = fold.recall().strikes
-    strikes[payment_id] = fold.day
-    latest = list(strikes.values())[-fold.terms.strikes_to_restrict :]
+    fold.account.methods.count_strike(fold.day)
+    latest = fold.account.methods.strike_dates[-fold.terms.strikes_to_restrict :]
     if until_date := _restricts_until(fold, latest):
         if fold.terms.restriction_ends_autopay:
             autopay.terminate(fold, "repeated_failures")
@@ -26,20 +27,20 @@ def strike(fold: Fold, payment_id: str) -> None:
 def outlook(fold: Fold) -> dict[str, object]:
     """Where the latest strike leaves the customer, for its notice."""
     terms, needed = fold.terms, fold.terms.strikes_to_restrict
-    lapse_dates = [add_months(day, terms.strike_months) for day in fold.memory.strikes.values()]
-    counting = [day for day in lapse_dates if fold.day < day]
+    days, lapse_date = fold.account.methods.strike_dates, partial(add_months, months=terms.strike_months)
+    counting = days[bisect_right(days, fold.day, key=lapse_date) :]
     restricts = 0 < needed <= len(counting) + 1
     return {
         "failures": len(counting),
         "next_failure_restricts": restricts,
-        "next_failure_until_date": counting[1 - needed] if restricts and needed > 1 else None,
+        "next_failure_until_date": lapse_date(counting[1 - needed]) if restricts and needed > 1 else None,
     }
 
 
 def carry_over(fold: Fold, old: AccountConverted) -> None:
     """Its failures count towards the next restriction. Whether they brought one was for the old system."""
-    for number, day in enumerate(sorted(old.not_honored_dates or ())):
-        fold.memory.strikes[f"converted\0{number}"] = min(day, fold.day)
+    for day in old.not_honored_dates or ():
+        fold.account.methods.count_strike(min(day, fold.day))
     if old.restricted_until_date and old.restricted_until_date > fold.day:
         fold.account.methods.restrict_until(old.restricted_until_date)
     if old.cards_denied:

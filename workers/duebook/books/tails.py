@@ -1,0 +1,77 @@
+"""Tries to rebuild locked accounts from their checkpoints, each from the latest that will do."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+
+from duebook.account.fold import EarlierStepsNeeded, HistoryNeeded
+from duebook.account.rulebook import Rulebook
+from duebook.books.history_groups import in_groups
+from duebook.books.time_slices import in_time_slices
+from duebook.contract.parsing import Entry
+from duebook.engine import checkpoints, tail
+from duebook.engine.checkpoints import Checkpoint
+from duebook.engine.update import Change
+from duebook.logs import log
+from duebook.store import checkpoints as stored_checkpoints
+from duebook.store.accounts import Row
+from duebook.store.checkpoints import StoredTail
+from duebook.store.database import Connection
+
+
+async def rebuild_tails(
+    db: Connection,
+    rows: Sequence[Row],
+    new: Mapping[str, Sequence[Entry]],
+    rulebook: Rulebook,
+    notice_date: Callable[[Row], date],
+    keep: Callable[[Row, Change], None],
+) -> list[Row]:
+    """For rows whose snapshot is good but for the `new` events. Returns those that need their whole history.
+
+    A checkpoint is only a cache, so whatever goes wrong with one leaves the verdict to the whole history.
+    """
+    kept, done = await stored_checkpoints.read(db, [row.account_id for row in rows]), set[str]()
+    starts: dict[str, Checkpoint] = {}
+    tails: dict[str, StoredTail] = {}
+
+    def choose(row: Row) -> None:
+        name, latest = row.account_id, row.account()
+        try:
+            arrived, day = new.get(name, ()), rulebook.opened_date
+            start = latest and checkpoints.latest_that_serves(kept[name], latest, arrived, day)
+        except Exception as error:
+            _complain(row, error)
+            return
+        if start:
+            starts[name] = start
+            kept[name] = [each for each in kept[name] if each.events < start.events]
+
+    def attempt(row: Row) -> None:
+        name, latest = row.account_id, row.account()
+        start, arrived = starts.pop(name), new.get(name, ())
+        assert latest
+        try:
+            after = tails.pop(name).decode(arrived)
+            keep(row, tail.rebuild(start, latest, row.sequence, after, rulebook, notice_date(row), arrived))
+            done.add(name)
+        except EarlierStepsNeeded:
+            choose(row)
+        except HistoryNeeded:
+            pass
+        except Exception as error:
+            _complain(row, error)
+
+    for row in rows:
+        if row.account_id in kept:
+            choose(row)
+    while trying := [row for row in rows if row.account_id in starts]:
+        for group in in_groups(trying, lambda row: row.events - starts[row.account_id].events):
+            tails |= await stored_checkpoints.read_tails(
+                db, {r.account_id: starts[r.account_id] for r in group}
+            )
+            await in_time_slices(attempt, group)
+    return [row for row in rows if row.account_id not in done]
+
+
+def _complain(row: Row, error: Exception) -> None:
+    log.warning("checkpoint failed; folding the whole history", account_id=row.account_id, exc_info=error)

@@ -1,0 +1,97 @@
+"""Earlier snapshots of an account, to fold from. Like the latest, they are a cache of the events.
+
+One is due every few events, and takes the place of the last at its level: level 0 comes round every second
+time, level 1 every fourth, and so on. So they lie further apart the older they are, and an account has one
+more each time its history doubles.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from duebook.account.fold import Fold
+from duebook.contract.parsing import Entry
+from duebook.engine.publishing import Sent
+from duebook.engine.snapshots import decode_account, encode_account
+from duebook.rules.state import Account
+
+SPACING = 8
+
+
+class Checkpoint(Struct, gc=False):
+    level: int
+    # How many events it has folded.
+    events: int
+    # Whatever has been sent for a later step has a higher sequence.
+    sequence: int
+    snapshot: bytes
+
+    def account(self) -> Account:
+        return decode_account(self.snapshot)
+
+
+class Mark(NamedTuple):
+    """A checkpoint whose pass is still under way."""
+
+    events: int
+    snapshot: bytes
+    # How many outputs the pass had implied.
+    outputs: int
+
+
+def take(fold: Fold, entries: Sequence[Entry]) -> list[Mark]:
+    """Fold the events and the days after them, and mark the checkpoints that will outlast the pass."""
+    account, marks = fold.account, []
+    first, last = account.events, account.events + len(entries)
+    if first // SPACING != last // SPACING:
+        for events in _latest_of_each_level(last):
+            if events > first:
+                fold.take(entries[account.events - first : events - first])
+                marks.append(Mark(events, encode_account(account), len(fold.outputs)))
+        entries = entries[account.events - first :]
+    fold.take(entries)
+    fold.finish()
+    return marks
+
+
+def complete(fold: Fold, marks: Iterable[Mark], sent: Sequence[Sent], sequence: int) -> list[Checkpoint]:
+    """`sent` has all that was sent for the pass's steps, through `sequence`.
+
+    A checkpoint before a step that needed the whole history would serve no pass.
+    """
+    found = []
+    for mark in marks:
+        if mark.events >= fold.recalled_at:
+            later = {output.key for output in fold.outputs[mark.outputs :]}
+            first = min((record.sequence for record in sent if record.key in later), default=sequence + 1)
+            turn = mark.events // SPACING
+            found.append(Checkpoint((turn & -turn).bit_length() - 1, mark.events, first - 1, mark.snapshot))
+    return found
+
+
+def latest_that_serves(
+    kept: Iterable[Checkpoint], latest: Account, arrived: Sequence[Entry], opened_date: date
+) -> Checkpoint | None:
+    """These events must come after it. One that was ahead of the days is void once another has opened.
+
+    What follows it is folded twice, so none in the first half of the history is worth trying.
+    """
+    first = min(arrived, key=lambda entry: entry.position, default=None)
+    for checkpoint in sorted(kept, key=lambda each: -each.events):
+        if 2 * checkpoint.events >= latest.events:
+            account = checkpoint.account()
+            is_void = account.ahead and account.today != opened_date
+            if not is_void and (first is None or comes_after(first, account)):
+                return checkpoint
+    return None
+
+
+def comes_after(entry: Entry, account: Account) -> bool:
+    return entry.day >= account.today and not (account.position and entry.position < account.position)
+
+
+def _latest_of_each_level(events: int) -> list[int]:
+    turn = events // SPACING
+    return sorted(SPACING * ((((turn >> level) - 1) | 1) << level) for level in range(turn.bit_length()))
