@@ -7,15 +7,17 @@ import time
 
 from duebook.logs import configure_logs
 from duebook.sandbox.processes import stopped_by_signals
-from ops.bench import measures
+from ops.bench import measures, workload
+from ops.bench.age import age
 from ops.bench.measures import Bench, Figures, note
+from ops.bench.scaling import scaling
 from ops.bench.search import search
 from ops.bench.stage import Servers
 from ops.bench.traces import traces
 from ops.local_kafka import running_kafka, why_unavailable
 from ops.local_postgres import running_postgres
 
-PARTS = ("throughput", "latency", "hot", "age", "size", "search", "traces")
+PARTS = ("throughput", "latency", "hot", "workers", "age", "size", "search", "traces")
 # Sized as for a small server. fsync, synchronous_commit and full_page_writes stay on.
 POSTGRES = {"shared_buffers": "2GB", "max_wal_size": "8GB", "maintenance_work_mem": "256MB"}
 
@@ -27,16 +29,19 @@ async def measure(bench: Bench, parts: list[str]) -> Figures:
         figures.update(found)
         note(json.dumps(found))
 
-    if {"throughput", "latency", "hot"} & set(parts):
+    if {"throughput", "latency", "hot", "workers"} & set(parts):
         chosen = await bench.populate("main", 50_000, 5)
+        day = workload.busy_day(bench.seed, chosen, 2 * len(chosen))
     if {"throughput", "latency"} & set(parts):
-        keep(await measures.throughput(bench, chosen))
+        keep(await measures.throughput(bench, "main", day))
     if "latency" in parts:
         keep(await measures.latency(bench, chosen, figures["events_per_second"]))
     if "hot" in parts:
         keep(await measures.hot_account(bench, chosen))
+    if "workers" in parts:
+        keep(await scaling(bench, day))
     if "age" in parts:
-        keep(await measures.age(bench))
+        keep(await age(bench))
     if "size" in parts:
         keep(await measures.size(bench))
     if "search" in parts:
@@ -67,4 +72,5 @@ def main() -> None:
     print(json.dumps(figures | {"seconds": round(time.monotonic() - began)}))
 
 
-main()
+if __name__ == "__main__":
+    main()

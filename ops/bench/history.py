@@ -1,8 +1,9 @@
 """Databases that hold many accounts with a past, to copy for each run."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import zip_longest
+from datetime import timedelta
 
 import asyncpg
 
@@ -15,6 +16,7 @@ from duebook.store.dead_letters import StoredRecord
 from duebook.store.migrate import migrate
 from ops.bench.workload import TODAY, TOKEN, Pattern
 
+SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
 _NO_RECORD = StoredRecord("", 0, 0, None, None, [])
 _TABLES = ("events", "accounts", "journal", "outputs", "facts", "checkpoints")
 _NEW = "'~' || to_char(copy, 'FM0000')"
@@ -22,16 +24,27 @@ _NEW = "'~' || to_char(copy, 'FM0000')"
 
 async def load(
     settings: Settings, known: list[Pattern], copies: int, tables: Sequence[str] = _TABLES
-) -> None:
-    """Applies the patterns' events through the real store, then copies the rows that result."""
+) -> float:
+    """Applies the patterns' events through the real store, a month at a time, then copies the rows.
+
+    Returns the bytes that the database had gained for each event before the copying.
+    """
     async with database.connect(settings, reports=True) as pool:
         await migrate(pool)
         await adopt(pool, settings)
-        await tariff_and_clock.open_through(pool, TODAY)
-        events = [e for step in zip_longest(*(pattern.events for pattern in known)) for e in step if e]
-        await Books(pool, settings).apply([(parse(encode_json(event)), _NO_RECORD) for event in events])
-        await pool.execute("DELETE FROM outbox")
+        books, empty = Books(pool, settings), await pool.fetchval(SIZE)
+        months = defaultdict(list)
+        for entry in (parse(encode_json(event)) for pattern in known for event in pattern.events):
+            months[(TODAY - entry.day).days // 30].append(entry)
+        for ago, entries in sorted(months.items(), reverse=True):
+            await tariff_and_clock.open_through(pool, TODAY - timedelta(30 * ago))
+            await books.apply([(entry, _NO_RECORD) for entry in sorted(entries, key=lambda e: e.position)])
+            while (await books.sweep()).accounts:
+                pass
+            await pool.execute("DELETE FROM outbox")
+        gained = await pool.fetchval(SIZE) - empty
         await asyncio.gather(*(_multiply(pool, table, copies) for table in tables))
+    return float(gained) / sum(map(len, months.values()))
 
 
 async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:

@@ -5,18 +5,18 @@ import random
 import sys
 import time
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from statistics import median
 
+from duebook.books.jobs import Jobs
 from duebook.books.verify import verify
 from duebook.store import database, tariff_and_clock
 from ops.bench import history, workload
-from ops.bench.stage import Servers, cpu_seconds, staged
-from ops.bench.workload import DUE_SOON, PATTERNS, TODAY, Pattern
+from ops.bench.stage import Servers, staged
+from ops.bench.workload import DUE_SOON, PATTERNS, TODAY, Pattern, Record
 
 Figures = dict[str, object]
-_SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
 
 
 @dataclass
@@ -26,17 +26,21 @@ class Bench:
     runs: int
     # 1 is the full size.
     scale: float
+    # For each database, while it held only what had gone through the real store.
+    bytes_per_event: dict[str, float] = field(default_factory=dict)
 
     def sized(self, count: int) -> int:
         return max(PATTERNS, int(count * self.scale))
 
-    async def populate(self, name: str, count: int, months: int) -> list[tuple[str, Pattern]]:
+    async def populate(
+        self, name: str, count: int, months: int, spread: int = 1
+    ) -> list[tuple[str, Pattern]]:
         """Creates a database of about `count` accounts, and returns them shuffled."""
-        known, copies = workload.patterns(self.seed, months), self.sized(count) // PATTERNS
+        known, copies = workload.patterns(self.seed, months, spread), self.sized(count) // PATTERNS
         await self.servers.sql(f"CREATE DATABASE {name}")
-        await history.load(self.servers.settings(name), known, copies)
+        self.bytes_per_event[name] = await history.load(self.servers.settings(name), known, copies)
         await self.servers.sql("CHECKPOINT")
-        note(f"{name}: {copies * PATTERNS:,} accounts with {2 * months + 2} events each")
+        note(f"{name}: {copies * PATTERNS:,} accounts with {2 * months + 2} events or so each")
         return workload.accounts(known, copies, random.Random(self.seed))
 
 
@@ -48,29 +52,24 @@ def percentile(ordered: list[float], share: float) -> int:
     return round(ordered[min(len(ordered) - 1, int(share * len(ordered)))])
 
 
-async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures:
-    servers, day = bench.servers, workload.busy_day(bench.seed, chosen, 2 * len(chosen))
+async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
+    servers = bench.servers
     rates, cpu, peaks = defaultdict(list), defaultdict(list), []
     for run in range(bench.runs):
-        async with staged(servers, await servers.copy("main")) as stage:
-            children = {
-                "worker": stage.child,
-                "postgres": servers.postgres.child,
-                "kafka": servers.kafka.child,
-            }
-            size = await stage.pool.fetchval(_SIZE)
-            before = {name: cpu_seconds(child.process.pid) for name, child in children.items()}
-            rates["duebook"].append(len(day) / await stage.timed(day))
-            for name, child in children.items():
-                cpu[name].append((cpu_seconds(child.process.pid) - before[name]) * 1e6 / len(day))
+        async with staged(servers, await servers.copy(template)) as stage:
+            size = await stage.pool.fetchval(history.SIZE)
+            used = await stage.microseconds_per_event(day)
+            rates["duebook"].append(1e6 / used.pop("wall"))
+            for name, microseconds in used.items():
+                cpu[name].append(microseconds)
             peaks.append(stage.peak_megabytes())
-            rebuilt = stage.rebuilds() / len(day)
-            size = await stage.pool.fetchval(_SIZE) - size
+            rebuilt = stage.count("rebuilds") / len(day)
+            size = await stage.pool.fetchval(history.SIZE) - size
         if run == bench.runs - 1:
-            await _must_verify(bench, "run", len(chosen))
+            verified = await _must_verify(bench, "run", len({key for _, key, _ in day}))
         # One transaction per event would need many minutes for the whole day, so it is timed on a part.
         for kind, count in (("per_event", min(len(day), 2500)), ("idle", len(day))):
-            name = await servers.copy("main") if kind == "per_event" else "run"
+            name = await servers.copy(template) if kind == "per_event" else "run"
             async with staged(servers, name, ("-m", "ops.bench.baselines", kind, str(count))) as stage:
                 part = day[:count] if kind == "per_event" else day
                 rates[kind].append(count / await stage.timed(part, is_worker=False))
@@ -87,42 +86,41 @@ async def throughput(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures
         "rebuilds_per_event": round(rebuilt, 3),
         "stored_bytes_per_event": round(size / len(day)),
         "peak_megabytes": round(max(peaks)),
+        "verified_per_second": verified,
     }
 
 
 async def latency(bench: Bench, chosen: list[tuple[str, Pattern]], top_per_second: float) -> Figures:
     per_second = top_per_second / 3
     day = workload.busy_day(bench.seed, chosen, min(2 * len(chosen), int(15 * per_second)))
-    async with staged(bench.servers, await bench.servers.copy("main")) as stage:
-        found = await stage.latencies_ms(await stage.pace(day, per_second))
-    return {"latency_p50_ms": percentile(found, 0.5), "latency_p99_ms": percentile(found, 0.99)}
+    runs = []
+    for _ in range(bench.runs):
+        async with staged(bench.servers, await bench.servers.copy("main")) as stage:
+            runs.append(await stage.latencies_ms(await stage.pace(day, per_second)))
+    return {
+        "latency_p50_ms": median(percentile(found, 0.5) for found in runs),
+        "latency_p99_ms": max(percentile(found, 0.99) for found in runs),
+        "latency_p99_ms_by_run": [percentile(found, 0.99) for found in runs],
+    }
 
 
 async def hot_account(bench: Bench, chosen: list[tuple[str, Pattern]]) -> Figures:
-    """The worker's processor time, since a long history's rebuild is put off for a while on purpose."""
+    """By the worker's processor time, since the account's share of each batch runs in one lane."""
     figures: Figures = {}
     for name, repays in (("hot_account", True), ("hot_account_in_arrears", False)):
-        cost = []
-        for count in (bench.sized(8000), bench.sized(32_000)):
+        cost: dict[int, list[float]] = {bench.sized(8000): [], bench.sized(32_000): []}
+        for count in [*cost] * bench.runs:
             backlog = workload.one_hot_account(bench.seed, chosen, count, repays=repays)
             async with staged(bench.servers, await bench.servers.copy("main")) as stage:
-                before = cpu_seconds(stage.child.process.pid)
-                await stage.timed(backlog)
-                cost.append((cpu_seconds(stage.child.process.pid) - before) * 1e6 / count)
-        figures[f"{name}_cost_at_4x_events"] = round(cost[1] / cost[0], 2)
+                # A fresh worker's first batches cost more, which would flatter the longer run.
+                await stage.timed(
+                    workload.busy_day("warming", chosen[-bench.sized(4000) :], bench.sized(4000))
+                )
+                cost[count].append((await stage.microseconds_per_event(backlog))["worker"])
+        few, many = map(median, cost.values())
+        figures[f"{name}_cost_at_4x_events"] = round(many / few, 2)
+        figures[f"{name}_microseconds"] = {count: list(map(round, found)) for count, found in cost.items()}
     return figures
-
-
-async def age(bench: Bench) -> Figures:
-    chosen = {"young": await bench.populate("young", 5000, 5), "old": await bench.populate("old", 5000, 59)}
-    seconds = defaultdict(list)
-    async with staged(bench.servers, "young") as young, staged(bench.servers, "old") as old:
-        for run in range(2 * bench.runs + 1):
-            for name, stage in (("young", young), ("old", old)):
-                backlog = workload.in_order(run, chosen[name], 3 * len(chosen[name]), hour=1 + run)
-                seconds[name].append(await stage.timed(backlog))
-    await bench.servers.sql("DROP DATABASE young WITH (FORCE)", "DROP DATABASE old WITH (FORCE)")
-    return {"cost_at_10x_age": round(median(seconds["old"]) / median(seconds["young"]), 2)}
 
 
 async def size(bench: Bench) -> Figures:
@@ -170,9 +168,12 @@ async def _openings(bench: Bench, name: str, payers: list[tuple[str, Pattern]]) 
     return found
 
 
-async def _must_verify(bench: Bench, name: str, count: int) -> None:
-    async with database.connect(bench.servers.settings(name), reports=True) as pool:
-        verdict = await verify(pool)
+async def _must_verify(bench: Bench, name: str, count: int) -> int:
+    """Returns the events checked in a second, with two jobs."""
+    settings, began = bench.servers.settings(name), time.perf_counter()
+    async with database.connect(settings, reports=True) as pool:
+        verdict = await verify(pool, Jobs(2, settings))
     if verdict.differences or verdict.behind or verdict.accounts < count:
         raise SystemExit(f"verify failed after the run: {verdict}")
     note(f"verify passed: {verdict.accounts:,} accounts, {verdict.events:,} events")
+    return round(verdict.events / (time.perf_counter() - began))

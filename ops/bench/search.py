@@ -104,7 +104,7 @@ async def _times(stage: Stage, chosen: list[tuple[str, Pattern]]) -> Figures:
 
 def _ask(stage: Stage, route: str, query: dict[str, str], expected: str | None) -> float:
     began = time.perf_counter()
-    with closing(HTTPConnection(LOOPBACK, stage.settings.http_port)) as connection:
+    with closing(HTTPConnection(LOOPBACK, stage.port)) as connection:
         connection.request("GET", f"/{route}?{urlencode(query)}")
         answer = json.load(connection.getresponse())
     milliseconds = 1000 * (time.perf_counter() - began)

@@ -1,4 +1,4 @@
-"""One measured process on topics of its own, and the ways to feed and time it."""
+"""Measured processes on topics of their own, and the ways to feed and time them."""
 
 import asyncio
 import json
@@ -14,7 +14,7 @@ from itertools import count, zip_longest
 from pathlib import Path
 
 import asyncpg
-from confluent_kafka import Producer
+from confluent_kafka import ConsumerGroupState, Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from duebook.broker import kafka
@@ -44,7 +44,6 @@ class Servers:
             "topic_prefix": run + ".",
             "group": run,
             "clock": "manual",
-            "http_port": str(free_port()),
         }
 
     def settings(self, name: str) -> Settings:
@@ -65,8 +64,17 @@ class Servers:
 
 
 class Stage:
-    def __init__(self, settings: Settings, child: Child, pool: asyncpg.Pool, group: Offsets) -> None:
-        self.settings, self.child, self.pool, self.group = settings, child, pool, group
+    def __init__(
+        self,
+        servers: Servers,
+        settings: Settings,
+        children: dict[int, Child],
+        pool: asyncpg.Pool,
+        group: Offsets,
+    ) -> None:
+        """`children` are by their HTTP port."""
+        self.servers, self.settings, self.pool, self.group = servers, settings, pool, group
+        self._children, (self.port, self.child) = children, next(iter(children.items()))
         options = {"compression.type": "lz4", "linger.ms": 5, "queue.buffering.max.messages": 2_000_000}
         self._producer = Producer({"bootstrap.servers": settings.kafka_bootstrap, "log_level": 0, **options})
         self._topics = {name: settings.topic(name) for name in topics.INPUTS}
@@ -106,12 +114,18 @@ class Stage:
         self, backlog: Sequence[Record], *, is_worker: bool = True, headers: Sequence[Mapping[str, str]] = ()
     ) -> float:
         """Seconds from waking the process, with the whole backlog in Kafka, until its last output is."""
-        self.child.process.send_signal(signal.SIGSTOP)
+        self._signal(signal.SIGSTOP)
         self.publish(backlog, headers)
-        began = time.perf_counter()
-        self.child.process.send_signal(signal.SIGCONT)
+        began, self._woken = time.perf_counter(), self._cpu_seconds()
+        self._signal(signal.SIGCONT)
         await (self.at_rest() if is_worker else self.said("done"))
         return time.perf_counter() - began
+
+    async def microseconds_per_event(self, backlog: Sequence[Record]) -> dict[str, float]:
+        """`wall` is as `timed` has it. The others are processor time in the same span."""
+        seconds = {"wall": await self.timed(backlog)}
+        seconds |= {name: used - self._woken[name] for name, used in self._cpu_seconds().items()}
+        return {name: used * 1e6 / len(backlog) for name, used in seconds.items()}
 
     async def at_rest(self) -> None:
         applied = asyncio.create_task(self.group.wait_until_applied())
@@ -132,15 +146,33 @@ class Stage:
         while word not in self.child.log.read_text().split("\n"):
             await self._pause()
 
-    def rebuilds(self) -> int:
-        with closing(HTTPConnection(LOOPBACK, self.settings.http_port)) as connection:
-            connection.request("GET", "/metrics")
-            page = connection.getresponse().read().decode()
-        return int(float(page.partition("\nduebook_rebuilds_total ")[2].split()[0]))
+    def counts(self, name: str) -> list[int]:
+        """Each worker's `duebook_<name>_total`."""
+        found = []
+        for port in self._children:
+            with closing(HTTPConnection(LOOPBACK, port)) as connection:
+                connection.request("GET", "/metrics")
+                page = connection.getresponse().read().decode()
+            found.append(int(float(page.partition(f"\nduebook_{name}_total ")[2].split()[0])))
+        return found
+
+    def count(self, name: str) -> int:
+        return sum(self.counts(name))
 
     def peak_megabytes(self) -> float:
         status = Path(f"/proc/{self.child.process.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+    def _cpu_seconds(self) -> dict[str, float]:
+        return {
+            "worker": sum(cpu_seconds(child.process.pid) for child in self._children.values()),
+            "postgres": cpu_seconds(self.servers.postgres.child.process.pid),
+            "kafka": cpu_seconds(self.servers.kafka.child.process.pid),
+        }
+
+    def _signal(self, number: int) -> None:
+        for child in self._children.values():
+            child.process.send_signal(number)
 
     async def _pause(self) -> None:
         self.child.require_running()
@@ -159,14 +191,20 @@ def cpu_seconds(pid: int) -> float:
     )
 
 
+def _have_joined(admin: AdminClient, name: str, workers: int) -> bool:
+    group = admin.describe_consumer_groups([name])[name].result()
+    return group.state == ConsumerGroupState.STABLE and len(group.members) == workers
+
+
 @asynccontextmanager
 async def staged(
     servers: Servers,
     name: str,
     program: Sequence[str] = WORKER,
     more_variables: Mapping[str, str] | None = None,
+    workers: int = 1,
 ) -> AsyncIterator[Stage]:
-    """Yields once the process has joined its group and dealt with one record."""
+    """Yields once the processes have joined their group and dealt with one record."""
     variables = servers.variables(name)
     settings = Settings(**variables)
     admin = AdminClient({"bootstrap.servers": settings.kafka_bootstrap, "log_level": 0})
@@ -178,11 +216,16 @@ async def staged(
     env = {k: v for k, v in os.environ.items() if not k.startswith(("DUEBOOK_", "OTEL_"))}
     env |= more_variables or {}
     env |= {f"DUEBOOK_{k.upper()}": value for k, value in variables.items()}
-    log = servers.kafka.folder / f"{settings.group}.log"
-    child = Child("the measured process", [sys.executable, *program], log, env=env, cwd=ROOT)
+    children: dict[int, Child] = {}
     try:
+        while len(children) < workers:
+            port = free_port()
+            log, env["DUEBOOK_HTTP_PORT"] = servers.kafka.folder / f"{settings.group}-{port}.log", str(port)
+            children[port] = Child("the measured process", [sys.executable, *program], log, env=env, cwd=ROOT)
         async with database.connect(settings) as pool, offsets(settings) as group:
-            stage = Stage(settings, child, pool, group)
+            stage = Stage(servers, settings, children, pool, group)
+            while workers > 1 and not _have_joined(admin, settings.group, workers):
+                await asyncio.sleep(0.2)
             profile = {"state": "OR", "customer_class": "residential"}
             stage.publish(
                 records([Maker(settings.group).event("account.opened", settings.group, noon(0), **profile)])
@@ -190,6 +233,7 @@ async def staged(
             await (stage.at_rest() if program[-1] == "worker" else stage.said("ready"))
             yield stage
     finally:
-        child.stop()
+        for child in children.values():
+            child.stop()
         for deleted in admin.delete_topics(list(created)).values():
             deleted.result()

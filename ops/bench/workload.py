@@ -64,6 +64,9 @@ class Maker:
         fields |= {"payment_id": "P" + self.name("")[:10], "instrument_id": "tok_" + account_id[:8]}
         return self.event("payment.received", account_id, at, **fields)
 
+    def late_payment(self, account_id: str, amount: str) -> dict:
+        return self.payment(account_id, noon(self.rng.randint(16, 40)), amount)
+
     def returned(self, account_id: str, at: datetime, payment_id: str) -> dict:
         reason = self.rng.choice(["R01", "R01", "R01", "R02", "R10"])
         return self.event("payment.returned", account_id, at, payment_id=payment_id, reason=reason)
@@ -73,11 +76,12 @@ def noon(days_ago: int) -> datetime:
     return datetime.combine(TODAY - timedelta(days_ago), datetime.min.time(), ZONE) + timedelta(hours=12)
 
 
-def patterns(seed: int, months: int) -> list[Pattern]:
-    """Each has `months` paid bills, and one more that is not yet due."""
+def patterns(seed: int, fewest: int, spread: int = 1) -> list[Pattern]:
+    """Each has one of `spread` counts of paid bills, from `fewest` up, and one more that is not yet due."""
     maker, found = Maker(f"{seed} past"), []
     for number in range(PATTERNS):
         account_id, last = f"{maker.rng.getrandbits(32):08x}{TOKEN}", maker.rng.randint(3, 15)
+        months = fewest + number % spread
         profile = {"state": maker.rng.choice(["OR", "OR", "WA"]), "customer_class": "residential"}
         events = [maker.event("account.opened", account_id, noon(30 * months + 60), **profile)]
         for month in range(months, 0, -1):
@@ -106,7 +110,7 @@ def accounts(known: list[Pattern], copies: int, rng: random.Random) -> list[tupl
 def busy_day(seed: object, chosen: list[tuple[str, Pattern]], count: int) -> list[Record]:
     """Bills and payments by turns, with 2% returns, 1% repeats and 2% stamped weeks ago.
 
-    An account gets one event, or (if `count` is twice the accounts) one of each kind, half the day apart.
+    The accounts take turns, so one's events are as far apart as they can be.
     """
     maker, events = Maker(seed), []
     for n, at in enumerate(_moments(count)):
@@ -116,7 +120,7 @@ def busy_day(seed: object, chosen: list[tuple[str, Pattern]], count: int) -> lis
         elif chance < 0.03 and events:
             events.append(maker.rng.choice(events))
         elif chance < 0.05:
-            events.append(maker.payment(account_id, noon(maker.rng.randint(16, 40)), pattern.owed))
+            events.append(maker.late_payment(account_id, pattern.owed))
         elif (n % len(chosen) + n // len(chosen)) % 2:
             events.append(maker.bill(account_id, at)[0])
         else:
@@ -129,6 +133,19 @@ def in_order(seed: object, chosen: list[tuple[str, Pattern]], count: int, hour: 
     maker = Maker(f"{seed} in order")
     moments = enumerate(_moments(count, hour))
     return records([maker.payment(chosen[n % len(chosen)][0], at, "1.00") for n, at in moments])
+
+
+def looking_back(seed: object, chosen: list[tuple[str, Pattern]], kind: str) -> list[Record]:
+    """For each account, the return of its last payment, or a payment stamped weeks ago."""
+    maker = Maker(f"{seed} {kind}")
+    return records(
+        [
+            maker.returned(account_id, at, pattern.last_payment_id)
+            if kind == "return"
+            else maker.late_payment(account_id, pattern.owed)
+            for (account_id, pattern), at in zip(chosen, _moments(len(chosen)), strict=True)
+        ]
+    )
 
 
 def one_hot_account(

@@ -66,7 +66,7 @@ class EveryCheckpoint(Replay):
         refs = {e.ref: min(kept.refs.get(e.ref, at_us), at_us) for e in entries}
         stored = replace(kept, refs=kept.refs | refs)
         for each in self.every.get(latest.account_id, ()):
-            if not checkpoints.latest_that_serves([each], each.account(), entries, rulebook.opened_date):
+            if not checkpoints.latest_that_serves([each], each.events, entries, rulebook.opened_date):
                 continue
             try:
                 part = tail.rebuild(each, latest, sequence, stored.tail(each), rulebook, notice_date, entries)

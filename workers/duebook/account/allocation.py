@@ -1,19 +1,22 @@
 """The order in which money pays charges (OR Rule 7, sheet RR-7; WA Rule 4, sheet 4.1.2)."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from itertools import compress, count
+from heapq import merge
+from itertools import chain, count
+from operator import attrgetter
 
 from msgspec.structs import replace
 
 from duebook.account.state import Book, Charge
-from duebook.account.totals import Charges, Group, changed, group, totals
+from duebook.account.totals import Charges, places, replaced, totals
 
 Services = Mapping[str, date]
 # The charges that some money paid, each with the amount it took.
 Paid = list[tuple[Charge, int]]
 _GAS = ("deposit", "gas", "installment")
 _RANKS = {"deposit": 0, "gas": 1, "installment": 2, "non_gas": 3, "fee": 4}
+_all_but_the_amount = attrgetter("kind", "due_date", "bill_id", "service_id", "postponed")
 
 
 def priority(charge: Charge, day: date, services: Services) -> tuple[object, ...]:
@@ -31,6 +34,11 @@ def priority(charge: Charge, day: date, services: Services) -> tuple[object, ...
 
 def in_order(charges: Sequence[Charge], day: date, services: Services) -> Sequence[Charge]:
     return charges if len(charges) < 2 else sorted(charges, key=lambda c: priority(c, day, services))
+
+
+def each_in_order(charges: Charges, day: date, services: Services) -> Iterator[Charge]:
+    """For when only the first few may be wanted."""
+    return map(charges.__getitem__, _places_in_order(charges, day, services))
 
 
 def with_amount(charge: Charge, cents: int) -> Charge:
@@ -57,13 +65,17 @@ def total(charges: Sequence[Charge]) -> int:
     return cents
 
 
-def joined(charges: Iterable[Charge]) -> Charges:
-    """With the parts of one charge put together again."""
-    cents: dict[Charge, int] = {}
-    for charge in charges:
-        same = with_amount(charge, 0)
-        cents[same] = cents.get(same, 0) + charge.open_cents
-    return tuple(with_amount(*pair) for pair in cents.items())
+def joined(parts: Iterable[Charge]) -> Charges:
+    """With the parts of one charge put together again, in the place of the first."""
+    charges = parts if isinstance(parts, tuple) else tuple(parts)
+    first_places: dict[object, int] = {}
+    changes: dict[int, Charge | None] = {}
+    for place, first in enumerate(map(first_places.setdefault, map(_all_but_the_amount, charges), count())):
+        if first != place:
+            whole = changes.get(first) or charges[first]
+            changes[first] = with_amount(whole, whole.open_cents + charges[place].open_cents)
+            changes[place] = None
+    return replaced(charges, changes) if changes else charges
 
 
 def by_due_date(charges: Iterable[Charge]) -> list[Charge]:
@@ -126,28 +138,26 @@ def _keep_days_to_pay(asked: Charges, paid: Paid, day: date, on_time_date: date)
 
 
 def _pay(asked: Charges, credit: int, day: date, services: Services) -> tuple[Charges, Paid]:
-    left: list[Charge | None] = list(asked)
+    left: dict[int, Charge | None] = {}
     paid: Paid = []
-    for index in _places_in_order(asked, day, services) if len(asked) > 1 else (0,):
-        charge = asked[index]
+    for place in _places_in_order(asked, day, services):
+        charge = asked[place]
         cents = min(credit, charge.open_cents)
         paid.append((charge, cents))
-        left[index] = with_amount(charge, charge.open_cents - cents) if cents < charge.open_cents else None
+        left[place] = with_amount(charge, charge.open_cents - cents) if cents < charge.open_cents else None
         credit -= cents
         if not credit:
             break
-    return changed(asked, tuple(filter(None, left)), (), paid), paid
+    return replaced(asked, left), paid
 
 
 def _places_in_order(charges: Charges, day: date, services: Services) -> Iterable[int]:
     """In a long list they are found only as they are wanted: a payment seldom reaches more than a few."""
+    if len(charges) == 1:
+        return (0,)
     if totals(charges) is charges:
         return sorted(range(len(charges)), key=lambda i: priority(charges[i], day, services))
-    tiers: dict[tuple[object, ...], set[Group]] = {}
-    for charge in totals(charges):
-        tiers.setdefault(priority(charge, day, services), set()).add(group(charge))
-    return (
-        place
-        for _, tier in sorted(tiers.items())
-        for place in compress(count(), map(tier.__contains__, map(group, charges)))
-    )
+    tiers: dict[tuple[object, ...], list[Iterator[int]]] = {}
+    for merged in totals(charges):
+        tiers.setdefault(priority(merged, day, services), []).append(places(charges, merged))
+    return chain.from_iterable(merge(*tiers[tier]) for tier in sorted(tiers))

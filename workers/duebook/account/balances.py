@@ -49,9 +49,8 @@ def balance_cents(book: Book) -> int:
     return cents
 
 
-def service_charges(book: Book) -> list[Charge]:
-    """What is asked for, fees and prior obligations aside."""
-    return [c for c in book.asked if c.kind not in _NOT_SERVICE]
+def is_for_service(charge: Charge) -> bool:
+    return charge.kind not in _NOT_SERVICE
 
 
 def service_cents(book: Book) -> int:

@@ -16,7 +16,7 @@ from duebook.account.allocation import (
     split,
 )
 from duebook.account.state import Book, Charge
-from duebook.account.totals import Charges, changed, totals
+from duebook.account.totals import Charges, added, places, replaced, totals
 
 EARNED = {
     "deposit": "deposits_held",
@@ -69,14 +69,14 @@ class Post(Movement, frozen=True, gc=False):
         if self.release_date:
             book = Release(self.release_date).apply(book, day, services)
         asked, deferred = book.asked, book.deferred
-        if self.bill_due_date and _has_any_for_next_bill(asked):
-            asked = joined(_billed(charge, self.bill_due_date, day) for charge in asked)
+        if self.bill_due_date and (waiting := _places_for_next_bill(asked)):
+            asked = joined(replaced(asked, {n: _billed(asked[n], self.bill_due_date, day) for n in waiting}))
         new = tuple([c for c in self.charges if c.open_cents])
         if self.defer_cents:
             spread, gas = split([c for c in new if c.kind == "gas"], self.defer_cents)
             deferred = tuple(in_order(deferred + spread, day, services))
             new = gas + tuple(c for c in new if c.kind != "gas")
-        asked = changed(asked, asked + new, new, ())
+        asked = added(asked, new)
         return Book(asked, book.credit_cents, deferred, book.held_cents)
 
     def contra(self) -> Legs:
@@ -176,11 +176,12 @@ class Release(Movement, frozen=True, gc=False):
         return Book(joined((*asked, *rest)), book.credit_cents + book.held_cents)
 
 
-def _has_any_for_next_bill(charges: Charges) -> bool:
-    for charge in totals(charges):  # noqa: SIM110
+def _places_for_next_bill(charges: Charges) -> list[int]:
+    found: list[int] = []
+    for charge in totals(charges):
         if charge.postponed or (not charge.due_date and charge.kind == "fee"):
-            return True
-    return False
+            found += places(charges, charge)
+    return found
 
 
 def _billed(charge: Charge, bill_due_date: date, day: date) -> Charge:

@@ -35,10 +35,11 @@ async def rebuild_tails(
     tails: dict[str, StoredTail] = {}
 
     def choose(row: Row) -> None:
-        name, latest = row.account_id, row.account()
+        name = row.account_id
         try:
-            arrived, day = new.get(name, ()), rulebook.opened_date
-            start = latest and checkpoints.latest_that_serves(kept[name], latest, arrived, day)
+            start = checkpoints.latest_that_serves(
+                kept[name], row.events, new.get(name, ()), rulebook.opened_date
+            )
         except Exception as error:
             _complain(row, error)
             return
@@ -49,7 +50,8 @@ async def rebuild_tails(
     def attempt(row: Row) -> None:
         name, latest = row.account_id, row.account()
         start, arrived = starts.pop(name), new.get(name, ())
-        assert latest
+        if latest is None:
+            return
         try:
             after = tails.pop(name).decode(arrived)
             keep(row, tail.rebuild(start, latest, row.sequence, after, rulebook, notice_date(row), arrived))

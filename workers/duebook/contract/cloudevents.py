@@ -55,9 +55,11 @@ def headers_for(
     message_id: str, message_type: str, key: bytes | None, *, is_framed: bool = False
 ) -> list[tuple[str, bytes]]:
     """A key may be any bytes, and an id may hold an account's, which may be any text."""
-    allowed_id = _FORBIDDEN.sub(lambda found: quote(found[0]), message_id)
+    # What is printable holds nothing forbidden, and that is much the quicker test.
+    if not message_id.isprintable():
+        message_id = _FORBIDDEN.sub(lambda found: quote(found[0]), message_id)
     ours = _OURS_FRAMED if is_framed else _OURS
-    headers = [("ce_id", allowed_id.encode()), ("ce_type", message_type.encode()), *ours]
-    if key and not _FORBIDDEN.search(key.decode(errors="surrogateescape")):
+    headers = [("ce_id", message_id.encode()), ("ce_type", message_type.encode()), *ours]
+    if key and ((text := key.decode(errors="surrogateescape")).isprintable() or not _FORBIDDEN.search(text)):
         headers.append(("ce_subject", key))
     return headers

@@ -14,7 +14,7 @@ from msgspec import Struct
 from duebook.account.fold import Fold
 from duebook.contract.parsing import Entry
 from duebook.engine.publishing import Sent
-from duebook.engine.snapshots import decode_account, encode_account
+from duebook.engine.snapshots import Place, decode_account, decode_place, encode_account
 from duebook.rules.state import Account
 
 SPACING = 8
@@ -30,6 +30,9 @@ class Checkpoint(Struct, gc=False):
 
     def account(self) -> Account:
         return decode_account(self.snapshot)
+
+    def place(self) -> Place:
+        return decode_place(self.snapshot)
 
 
 class Mark(NamedTuple):
@@ -72,23 +75,23 @@ def complete(fold: Fold, marks: Iterable[Mark], sent: Sequence[Sent], sequence: 
 
 
 def latest_that_serves(
-    kept: Iterable[Checkpoint], latest: Account, arrived: Sequence[Entry], opened_date: date
+    kept: Iterable[Checkpoint], events: int, arrived: Sequence[Entry], opened_date: date
 ) -> Checkpoint | None:
     """These events must come after it. One that was ahead of the days is void once another has opened.
 
-    What follows it is folded twice, so none in the first half of the history is worth trying.
+    What follows it is folded twice, so none in the first half of the account's `events` is worth trying.
     """
     first = min(arrived, key=lambda entry: entry.position, default=None)
     for checkpoint in sorted(kept, key=lambda each: -each.events):
-        if 2 * checkpoint.events >= latest.events:
-            account = checkpoint.account()
-            is_void = account.ahead and account.today != opened_date
-            if not is_void and (first is None or comes_after(first, account)):
+        if 2 * checkpoint.events >= events:
+            place = checkpoint.place()
+            is_void = place.ahead and place.today != opened_date
+            if not is_void and (first is None or comes_after(first, place)):
                 return checkpoint
     return None
 
 
-def comes_after(entry: Entry, account: Account) -> bool:
+def comes_after(entry: Entry, account: Account | Place) -> bool:
     return entry.day >= account.today and not (account.position and entry.position < account.position)
 
 

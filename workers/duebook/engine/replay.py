@@ -53,7 +53,7 @@ class Kept:
         return structs.replace(self.results, entries=[reread(body) for body in self.bodies])
 
     def tail(self, checkpoint: Checkpoint) -> Tail:
-        start, results = checkpoint.account(), self.results
+        start, results = checkpoint.place(), self.results
         assert start.position
         first_us, day = start.position[0], start.today
         entries = [
@@ -158,7 +158,7 @@ class Replay:
     def _rebuild_tail(self, kept: Kept, notice_date: date, *arrived: Entry) -> bool:
         latest, sequence, rulebook = kept.account, len(kept.results.sent), self.rulebook
         left = kept.checkpoints
-        while each := checkpoints.latest_that_serves(left, latest, arrived, rulebook.opened_date):
+        while each := checkpoints.latest_that_serves(left, len(kept.bodies), arrived, rulebook.opened_date):
             left = [other for other in left if other.events < each.events]
             try:
                 change = tail.rebuild(each, latest, sequence, kept.tail(each), rulebook, notice_date, arrived)

@@ -1,7 +1,10 @@
 """The stored form of an account between steps. A snapshot is a cache: the events are the truth."""
 
-from msgspec import MsgspecError, convert, msgpack
+from datetime import date
 
+from msgspec import MsgspecError, Raw, Struct, convert, msgpack
+
+from duebook.contract.parsing import Position
 from duebook.engine import snapshot_1
 from duebook.rules.state import Account
 
@@ -9,6 +12,20 @@ from duebook.rules.state import Account
 # reader for the version that it was.
 SNAPSHOT_VERSION = 3
 
+
+class Place(Struct, array_like=True, gc=False):
+    """How far a snapshot has come. These are the first of its fields, and the others are left undecoded."""
+
+    account_id: Raw
+    profile: Raw
+    book: Raw
+    position: Position | None
+    today: date
+    next_date: Raw
+    ahead: bool
+
+
+decode_place = msgpack.Decoder(Place).decode
 encode_account = msgpack.Encoder().encode
 decode_account = msgpack.Decoder(Account).decode
 

@@ -1,8 +1,9 @@
 """Checkpoints, and the part of a history that comes after one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
+from itertools import starmap
+from typing import NamedTuple
 
 from msgspec.structs import astuple
 
@@ -14,49 +15,48 @@ from duebook.engine.tail import Tail
 from duebook.store import history
 from duebook.store.database import Connection
 
-_STARTS = "unnest($1::text[], $2::date[]) c (account_id, day)"
-_EVENTS = """
-SELECT c.account_id, e.* FROM unnest($1::text[], $2::date[], $3::integer[]) c (account_id, day, ms), LATERAL (
-    SELECT source, id, body, CASE WHEN EXISTS (
+# Each part is an array, so that one round trip reads them all. `sequence + 0` keeps to the partial index.
+_TAILS = f"""
+SELECT c.account_id, ARRAY(
+    SELECT (source, id, body, CASE WHEN EXISTS (
         SELECT FROM events WHERE account_id = c.account_id AND ref = e.ref
-            AND (date, stamp_ms) < (c.day, c.ms) OFFSET 0
-    ) THEN ref END
-    FROM events e WHERE account_id = c.account_id AND (date, stamp_ms) >= (c.day, c.ms) OFFSET 0
-) e
-"""
-_FACTS = f"""
-SELECT c.account_id, f.body FROM {_STARTS},
-    LATERAL (SELECT body FROM facts WHERE account_id = c.account_id AND use_date >= c.day ORDER BY number) f
-"""
-_SENT = f"""
-SELECT c.account_id, o.* FROM unnest($1::text[], $2::date[], $3::bigint[]) c (account_id, day, after),
-LATERAL (
-    SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id AND sequence > c.after
-    UNION ALL SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id
-        AND type = 'output.retracted' AND date >= c.day AND sequence + 0 <= c.after
-    ORDER BY sequence
-) o
-"""
-_CORRECTED = f"""
-SELECT c.account_id, j.* FROM {_STARTS}, LATERAL (
-    SELECT date, cause FROM journal WHERE account_id = c.account_id AND correction AND date >= c.day OFFSET 0
-) j
+            AND (date, stamp_ms) < (c.stamp_date, c.stamp_ms) OFFSET 0
+    ) THEN ref END)
+    FROM events e WHERE account_id = c.account_id AND (date, stamp_ms) >= (c.stamp_date, c.stamp_ms)
+), ARRAY(
+    SELECT body FROM facts WHERE account_id = c.account_id AND use_date >= c.today ORDER BY number
+), ARRAY(
+    SELECT ({history.SENT}) FROM (
+        SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id AND sequence > c.sequence
+        UNION ALL SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id
+            AND type = 'output.retracted' AND date >= c.today AND sequence + 0 <= c.sequence
+    ) sent ORDER BY sequence
+), ARRAY(
+    SELECT DISTINCT (date, cause) FROM journal WHERE account_id = c.account_id AND correction AND date >= c.today
+)
+FROM unnest($1::text[], $2::date[], $3::integer[], $4::date[], $5::bigint[])
+    c (account_id, stamp_date, stamp_ms, today, sequence)
 """
 
 
-@dataclass
-class StoredTail:
+class StoredTail(NamedTuple):
     """As read. Decoding is put off, so that its failure falls on its own account alone."""
 
-    events: dict[tuple[str, str], str] = field(default_factory=dict)
-    facts: list[str] = field(default_factory=list)
-    rest: Tail = field(default_factory=Tail)
+    # Each with its source, id and body, and its ref if an event before the tail has that too.
+    events: list[tuple[str, str, str, str | None]]
+    facts: list[str]
+    sent: list[tuple[str, str, date, str, str | None, int]]
+    corrected: list[tuple[date, str]]
 
     def decode(self, arrived: Sequence[Entry]) -> Tail:
-        at_hand, tail = {entry.identity: entry for entry in arrived}, self.rest
-        tail.entries = [at_hand.get(name) or reread(body.encode()) for name, body in self.events.items()]
-        tail.facts = [decode_fact(body) for body in self.facts]
-        return tail
+        at_hand = {entry.identity: entry for entry in arrived}
+        return Tail(
+            [at_hand.get((source, name)) or reread(body.encode()) for source, name, body, _ in self.events],
+            {ref for *_, ref in self.events if ref},
+            list(map(decode_fact, self.facts)),
+            list(starmap(Sent, self.sent)),
+            self.corrected,
+        )
 
 
 async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, list[Checkpoint]]:
@@ -69,26 +69,13 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, list[Che
 
 
 async def read_tails(db: Connection, starts: Mapping[str, Checkpoint]) -> dict[str, StoredTail]:
-    found, names = {account_id: StoredTail() for account_id in starts}, list(starts)
-    days: list[date] = []
-    stamps: list[tuple[date, int]] = []
-    for checkpoint in starts.values():
-        account = checkpoint.account()
-        assert account.position
-        days.append(account.today)
-        day = local_date(account.position[0])
-        stamps.append((day, history.stamp_ms(account.position[0], day)))
-    for name, source, event_id, body, known_ref in await db.fetch(_EVENTS, names, *zip(*stamps, strict=True)):
-        found[name].events[source, event_id] = body
-        if known_ref:
-            found[name].rest.known_refs.add(known_ref)
-    for name, body in await db.fetch(_FACTS, names, days):
-        found[name].facts.append(body)
-    for name, *fields in await db.fetch(_SENT, names, days, [each.sequence for each in starts.values()]):
-        found[name].rest.sent.append(Sent(*fields))
-    for name, day, cause in await db.fetch(_CORRECTED, names, days):
-        found[name].rest.corrected.append((day, cause))
-    return found
+    rows = []
+    for account_id, checkpoint in starts.items():
+        place = checkpoint.place()
+        assert place.position
+        day = local_date(at_us := place.position[0])
+        rows.append((account_id, day, history.stamp_ms(at_us, day), place.today, checkpoint.sequence))
+    return {name: StoredTail(*parts) for name, *parts in await db.fetch(_TAILS, *zip(*rows, strict=True))}
 
 
 async def replace(

@@ -32,6 +32,7 @@ def add_business_days(day: date, days: int, state: str) -> date:
     return day
 
 
+@lru_cache(maxsize=4096)
 def add_months(day: date, months: int) -> date:
     """The same day of a later month, or that month's last day if it is shorter."""
     return day + relativedelta(months=months)

@@ -6,10 +6,11 @@ from datetime import date
 
 from msgspec import Struct
 
-from duebook.account.allocation import in_order, split, total
-from duebook.account.balances import service_cents, service_charges
+from duebook.account.allocation import each_in_order, total, with_amount
+from duebook.account.balances import is_for_service, service_cents
 from duebook.account.fold import Before, Fold
 from duebook.account.state import Book, Charge
+from duebook.account.totals import totals
 from duebook.tariff.calendar import NEVER
 
 
@@ -35,8 +36,12 @@ def reopened(fold: Fold) -> tuple[Charge, ...]:
     account = fold.account
     if not account.replacement.cents:
         return ()
-    charges = in_order(service_charges(account.book), fold.day, fold.profile.services)
-    return split(charges, account.replacement.cents)[0]
+    charges, cents = [], account.replacement.cents
+    for charge in filter(is_for_service, each_in_order(account.book.asked, fold.day, fold.profile.services)):
+        charges.append(with_amount(charge, min(cents, charge.open_cents)))
+        if (cents := cents - charge.open_cents) <= 0:
+            break
+    return tuple(charges)
 
 
 def allow_until(fold: Fold, cure_date: date) -> None:
@@ -81,8 +86,8 @@ def _limit(fold: Fold, cents: int) -> None:
 
 
 def _gas_cents(book: Book) -> int:
-    return total([charge for charge in service_charges(book) if charge.kind != "non_gas"])
+    return total([c for c in totals(book.asked) if is_for_service(c) and c.kind != "non_gas"])
 
 
 def _open_cents(fold: Fold, bill_ids: Container[str | None]) -> int:
-    return sum(c.open_cents for c in service_charges(fold.account.book) if c.bill_id in bill_ids)
+    return sum(c.open_cents for c in fold.account.book.asked if c.bill_id in bill_ids and is_for_service(c))
