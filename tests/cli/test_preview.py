@@ -52,6 +52,13 @@ def test_it_reports_what_a_tariff_would_have_done_and_changes_nothing(books):
     assert everything(books) == before
 
 
+def test_several_jobs_give_what_one_does(books):
+    for command, status in ((("preview", "--tariff", books.folder / "stricter"), 0), (("verify",), 1)):
+        one = books.json(*command, status=status)
+        assert one["accounts"] == QUIET + 4 and books.json(*command, "--jobs", 3, status=status) == one
+    assert "needs --all" in books.command("rebuild", "A1", "--jobs", 2, status=1).stderr
+
+
 def test_other_rates_rate_the_bills_again(books):
     text = books.command("preview", "--rates", books.folder / "dearer", "--top", 0).stdout
     assert "1 of 209 accounts would have changed" in text and "Balances +$50.00" in text

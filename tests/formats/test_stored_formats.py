@@ -29,7 +29,12 @@ def test_a_released_database_opens_and_carries_on(deploy, version):
     assert site.json("dead-letters", "list")["total"] == expected["rows"]["dead_letters"]
     assert site.json("waiting")["total"] == expected["rows"]["waiting"]
 
-    site.command("rebuild", "--all")
+    exported = site.json("export", "outputs")["rows"]
+    assert len(exported) == expected["rows"]["outputs"]
+    assert all(row["sequence"] == json.loads(row["body"])["sequence"] for row in exported)
+    assert site.json("export", "journal")["count"] == expected["rows"]["journal"]
+
+    assert site.json("rebuild", "--all", "--jobs", 2)["rebuilt"] == expected["rows"]["accounts"]
     assert site.json("verify")["ok"]
     kept = {name: view for name, view in expected["views"].items() if name not in corrected}
     assert kept and narrowed({name: site.json("account", name) for name in kept}, kept) == kept

@@ -32,7 +32,8 @@ SELECT c.account_id, ARRAY(
             AND type = 'output.retracted' AND date >= c.today AND sequence + 0 <= c.sequence
     ) sent ORDER BY sequence
 ), ARRAY(
-    SELECT DISTINCT (date, cause) FROM journal WHERE account_id = c.account_id AND correction AND date >= c.today
+    SELECT DISTINCT (date, cause) FROM journal
+    WHERE account_id = c.account_id AND correction AND date >= c.today
 )
 FROM unnest($1::text[], $2::date[], $3::integer[], $4::date[], $5::bigint[])
     c (account_id, stamp_date, stamp_ms, today, sequence)
