@@ -26,7 +26,8 @@ from duebook.contract import topics
 from duebook.contract.event import EVENT_TYPES
 from duebook.sandbox.processes import LOOPBACK, Child, free_port
 from duebook.settings import Settings
-from duebook.store import database, history
+from duebook.store import database
+from duebook.store.outputs import with_bodies
 from duebook.stream import clock
 from duebook.stream.relay import Relay
 from duebook.stream.setup import set_up
@@ -176,7 +177,7 @@ class Deployment:
 
         async def read():
             async with database.connect(self.settings, reports=True) as pool:
-                return [json.loads(body) async for *_, body in history.outputs(pool)]
+                return [json.loads(body) async for *_, body in with_bodies(pool)]
 
         return run(read())
 

@@ -11,8 +11,9 @@ from duebook.books.transactions import Books
 from duebook.books.verify import verify
 from duebook.contract.parsing import encode_json, parse
 from duebook.engine import checkpoints
-from duebook.store import database, history, tariff_and_clock
+from duebook.store import database, tariff_and_clock
 from duebook.store.dead_letters import StoredRecord
+from duebook.store.outputs import with_bodies
 from tests.engine.test_checkpoints import ordinary
 from tests.events import event, months, opened, payment, returned
 
@@ -21,6 +22,7 @@ SELECT account_id, date, cause, correction, name, sum(cents)
 FROM journal, LATERAL (VALUES (debit, amount_cents), (credit, -amount_cents)) leg (name, cents)
 GROUP BY 1, 2, 3, 4, 5 HAVING sum(cents) <> 0 ORDER BY 1, 2, 3, 4, 5
 """
+WAITING = "SELECT account_id, event_id, reason FROM waiting ORDER BY 1, 2"
 # As the migration leaves the rows that were there before it.
 AS_MIGRATED = """
 DO $$ BEGIN SET LOCAL session_replication_role = replica;
@@ -63,8 +65,8 @@ async def kept(site, weeks, spacing):
                     rebuilds.update(all=outcome.rebuilds, whole=outcome.whole_rebuilds)
                 if number == 10:
                     site.sql(AS_MIGRATED)
-            outputs = [json.loads(body) async for *_, body in history.outputs(books.pool)]
-    return (outputs, site.sql(NET)), rebuilds["all"] - rebuilds["whole"]
+            outputs = [json.loads(body) async for *_, body in with_bodies(books.pool)]
+    return (outputs, site.sql(NET), site.sql(WAITING)), rebuilds["all"] - rebuilds["whole"]
 
 
 async def test_books_with_checkpoints_send_and_journal_what_books_without_them_do(deploy):

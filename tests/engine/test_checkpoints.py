@@ -114,6 +114,7 @@ def ordinary(rng):
                 payment(f"P{n}", on(0, 40), amount, "ach", instrument_id="bank-1"),
                 payment(f"P{n}", on(0, 40), amount, check_number=rng.randint(1, 2)),
                 payment(f"P{n}", on(0, 40), amount, known_as={"payment_id": f"R{rng.randint(0, 9)}"}),
+                payment(f"R{n}@1", on(0, 40), amount, known_as={"payment_id": f"R{n}"}),
                 payment(f"autopay:B{n}", on(due - 1, due + 3), amount, "ach"),
                 confirmation(on(due, due + 3), amount, f"ch_{n}", f"autopay:B{n}"),
             ]
@@ -121,7 +122,7 @@ def ordinary(rng):
         named = rng.choice([paid["payment_id"]] * 3 + [f"autopay:B{n}"])
         others = [
             returned(named, on(due + 3, 45), rng.choice(["R01", "R01", "R02", "R24"])),
-            returned(named, on(due + 3, 45)),
+            returned(named, on(0, 45)),
             event("payment.returned", on(30, 45), reason="R01", amount=amount, check_number=1),
             event("payment.declined", on(0, 45), payment_id=named, reason="expired_card"),
             event("payment.declined", on(0, 45), payment_id=f"D{n}", reason="fraud", instrument_id="bank-1"),
@@ -188,6 +189,7 @@ def ten_years(*first, paid=True):
     ("first", "paid", "arrival", "told"),
     [
         ((), True, returned("P2026-02", "04-01"), "payment.not_honored"),
+        ([returned("SLOW", "03-28")], True, payment("SLOW", "03-27", "5.00"), "payment.applied"),
         ((), True, payment("LATE", "02-10", "5.00"), "payment.applied"),
         ((), True, event("payment.declined", "03-01", payment_id="D", reason="fraud"), "payment.failed"),
         ([autopay("2015-12-02")], None, returned("autopay:2026-03", "04-01"), "payment.not_honored"),

@@ -9,7 +9,8 @@ from msgspec.json import decode
 
 from duebook.books.verify import verify
 from duebook.contract import topics
-from duebook.store import database, history
+from duebook.store import database
+from duebook.store.outputs import with_bodies
 from tests.deployment import TOLD
 from tests.events import standing
 from tests.faults.ordinary import Ordinary
@@ -48,7 +49,7 @@ async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0
         await rig.staff(0)
         verdict = await verify(pool)
         assert (verdict.differences, verdict.behind) == ([], 0), f"verify found {verdict.differences[:5]}"
-        bodies = [decode(body) async for *_, body in history.outputs(pool)]
+        bodies = [decode(body) async for *_, body in with_bodies(pool)]
     written = {body["id"]: body for body in bodies}
     assert len(written) == len(bodies), "an output is stored twice"
     records = site.records(*TOLD)

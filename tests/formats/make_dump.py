@@ -16,10 +16,11 @@ from duebook.contract.parsing import encode_json, parse
 from duebook.processors.memory import take_in
 from duebook.processors.stripe.reading import envelope_of, of_event
 from duebook.sandbox.broker import running_broker
-from duebook.store import database, processor_orders
+from duebook.store import database
 from duebook.store.coverage import gaps
 from duebook.store.dead_letters import StoredRecord
 from duebook.store.migrate import migrations
+from duebook.store.processors import processor_orders
 from ops.local_postgres import running_postgres
 from tests.deployment import Deployment, run
 from tests.events import opened, payment

@@ -3,10 +3,20 @@
 import pytest
 from confluent_kafka import Consumer, KafkaException
 
+from duebook.stream.membership import deal
 from tests.deployment import wait_until
 from tests.events import opened, payment
 
 pytestmark = pytest.mark.apache_kafka
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 6, 7, 13, 24])
+def test_a_worker_reads_the_same_partitions_of_each_topic_and_none_is_idle(count):
+    workers = [f"w{n:02}" for n in range(count)]
+    topics = [deal(6, workers, turn) for turn in range(4)]
+    assert all(sorted(n for numbers in dealt.values() for n in numbers) == [*range(6)] for dealt in topics)
+    assert set().union(*topics) == set(workers)
+    assert all(dealt == topics[0] for dealt in topics) == (count <= 6)
 
 
 @pytest.fixture

@@ -103,6 +103,7 @@ class Fold:
         self._began_date = date.max if account.ahead else account.today
         # The count of events folded when a step last needed the whole history.
         self.recalled_at = 0
+        self.has_waited = False
         self.memory = memory
         self.lines: list[Line] = []
         self.day = account.today
@@ -268,13 +269,19 @@ class Fold:
         event = self.entry.event
         self.emit(RequestDeclined, clause, request=event.TYPE, event_id=event.id, reason=reason)
 
-    def wait(self, reason: str, ref: Ref | None = None) -> None:
-        """Keep the present event without effect: until `ref` is released, or else for review."""
+    def wait(self, reason: str, ref: Ref | None = None, *, is_certain: bool = False) -> None:
+        """Keep the present event without effect: until `ref` is released, or else for review.
+
+        `is_certain`: no step before this pass could give it another fate.
+        """
         assert self.entry
-        self.recall()
+        if not is_certain:
+            self.recall()
         if self.is_refold:
             return
-        self._taken.pop()
+        if self.whole:
+            self._taken.pop()
+        self.has_waited = True
         if ref:
             self._blocked.setdefault(ref, []).append(self.entry)
         self.account.waiting.append(Waiting(*self.entry.identity, reason, ref))
@@ -291,8 +298,9 @@ class Fold:
 
     def release(self, kind: Awaited, id: str = "") -> None:
         """Run the events that wait for this right after the present step."""
-        if self.account.waiting and any(waiting.ref == (kind, id) for waiting in self.account.waiting):
-            self.recall()
+        if self.account.waiting and (count := sum(w.ref == (kind, id) for w in self.account.waiting)):
+            if count > len(self._blocked.get(Ref(kind, id), ())):
+                self.look_further_back()
             self.account.waiting = [w for w in self.account.waiting if w.ref != (kind, id)]
             self._released += self._blocked.pop(Ref(kind, id))
 

@@ -29,7 +29,7 @@ from duebook.engine.upgrade import orders_to_forgo
 from duebook.engine.view import account_view
 from duebook.logs import log
 from duebook.rules.payments.order_status import confirm_by_dates
-from duebook.store import accounts, history, outbox, suspense, waiting
+from duebook.store import accounts, history, outbox, outputs, suspense, waiting
 from duebook.store import checkpoints as stored_checkpoints
 from duebook.store.accounts import Row
 from duebook.store.database import Connection
@@ -227,6 +227,8 @@ class LockedAccounts:
         self._appends["facts"] += facts
         for posting in change.postings:
             self._appends["journal"].append((account_id, *astuple(posting)))
+        if change.has_waited:
+            self._waiting[account_id] = still_waiting(account)
         if (through := change.keeps_checkpoints_through) is not None:
             self._keep_through[account_id] = through
             row.retracted_date = change.retracted_date(row.retracted_date)
@@ -260,7 +262,7 @@ class LockedAccounts:
         for table, rows in self._appends.items():
             await history.append(self.db, table, rows)
             rows.clear()
-        await history.add_outputs(self.db, self._outputs)
+        await outputs.add(self.db, self._outputs)
         self._outputs.clear()
 
 

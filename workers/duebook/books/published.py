@@ -17,7 +17,7 @@ from duebook.books.locked_accounts import LockedAccounts
 from duebook.contract.money import dollars
 from duebook.contract.notifications import PaymentNotHonored
 from duebook.engine.publishing import Sent
-from duebook.store import history, orders
+from duebook.store import orders, outputs
 from duebook.store.database import Connection
 
 
@@ -46,8 +46,8 @@ async def find_lacking(db: Connection, found: Sequence[Published]) -> Lacking:
     """Of two with one id the first stands, as it does for a consumer that drops repeats."""
     lacking = Lacking()
     kept = await orders.stored(db, {each.account_id for each in found if each.order})
-    known = await history.output_ids_at(db, [(each.account_id, each.sequence) for each in found])
-    known |= await history.output_ids(db, {each.account_id for each in found if each.id not in known})
+    known = await outputs.ids_at(db, [(each.account_id, each.sequence) for each in found])
+    known |= await outputs.ids(db, {each.account_id for each in found if each.id not in known})
     for each in found:
         if order := each.order:
             first = kept.setdefault((each.account_id, type(order), order.order_id), order)
@@ -67,7 +67,7 @@ async def find_lacking(db: Connection, found: Sequence[Published]) -> Lacking:
 
 async def keep(locked: LockedAccounts, lacking: Sequence[Published]) -> None:
     """An output keeps its `sequence`, unless the books have since given that to another."""
-    taken = await history.sequences(locked.db, locked.rows.keys())
+    taken = await outputs.sequences(locked.db, locked.rows.keys())
     for each in lacking:
         if each.sent:
             is_taken = (each.account_id, each.sequence) in taken

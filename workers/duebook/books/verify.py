@@ -74,11 +74,14 @@ def _differences(row: Row, stored: Stored, book: Rulebook) -> list[str]:
         return ["snapshot: cannot be read by this release"]
     columns = {
         "events": len(stored.events),
-        "sequence": stored.sequence,
+        # After a failover, an output that never reached Kafka may have left its number unused.
+        "sequence": stored.outputs[-1].sequence if stored.outputs else 0,
         "balance_cents": balance_cents(account.book),
         "next_date": account.next_date,
         "referable": account.referral.ever_referable,
-        "retracted_date": max((s.date for s in stored.sent if s.type == OutputRetracted.TYPE), default=None),
+        "retracted_date": max(
+            (s.date for s in stored.outputs if s.type == OutputRetracted.TYPE), default=None
+        ),
     }
     if row.snapshot_version != SNAPSHOT_VERSION:
         del columns["next_date"]  # A migration may have brought it forward.

@@ -200,13 +200,13 @@ def outputs(
     as_json: Json = False,
 ) -> None:
     """Every notice, order and retraction that was written, with its body as it was published."""
-    from duebook.store import history
+    from duebook.store.outputs import with_bodies
 
     first_date, last_date = _period(first, last)
 
     async def fill(pool: "Pool", sheet: CsvRows) -> dict[str, Any]:
         retractions = 0
-        async with aclosing(history.outputs(pool, first_date, last_date, account_id)) as rows:
+        async with aclosing(with_bodies(pool, first_date, last_date, account_id)) as rows:
             async for name, sent, at, body in rows:
                 sheet.add(name, sent.sequence, sent.date, sent.type, at.isoformat("T", "seconds"), body)
                 retractions += sent.type == "output.retracted"

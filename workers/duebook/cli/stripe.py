@@ -34,7 +34,7 @@ def orders(
     """List the orders that the adapter is still trying, that Stripe refused, or that it left to others."""
     from duebook.processors.orders import Stage
     from duebook.processors.stripe import NAME
-    from duebook.store import processor_orders
+    from duebook.store.processors import processor_orders
 
     async def read() -> list[dict[str, Any]]:
         stages = [s for s in Stage if everything or s not in (Stage.ANSWERED, Stage.WITHDRAWN)]

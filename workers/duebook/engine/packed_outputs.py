@@ -1,8 +1,10 @@
-"""The stored form of an output's body. Most of its text is in every other, so a dictionary packs it well."""
+"""The stored form of an output. Most of its text is in every other, so a dictionary packs it well."""
 
-from collections.abc import Callable
+import threading
 
 import zstandard
+
+from duebook.engine.publishing import Sent
 
 # Stored bodies refer to this byte for byte, so it can never change. The commonest words come last.
 _WORDS = (
@@ -27,13 +29,26 @@ _WORDS = (
     b'"service_id":null,"due_date":"202","amount":""}],"credit":"0.00","balance":"0.00","amount_due":"0.00"}'
 )
 _DICTIONARY = zstandard.ZstdCompressionDict(_WORDS, zstandard.DICT_TYPE_RAWCONTENT)
-_DICTIONARY.precompute_compress(level=1)
+_LEVEL = 5
+_DICTIONARY.precompute_compress(level=_LEVEL)
 
 
-def packer() -> Callable[[bytes], bytes]:
-    """For one thread."""
-    return zstandard.ZstdCompressor(level=1, dict_data=_DICTIONARY).compress
+class _Coders(threading.local):
+    """One of each may not be used by two threads at once."""
+
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=_LEVEL, dict_data=_DICTIONARY).compress
+        self.decompress = zstandard.ZstdDecompressor(dict_data=_DICTIONARY).decompress
 
 
-def unpack(packed: bytes) -> str:
-    return zstandard.ZstdDecompressor(dict_data=_DICTIONARY).decompress(packed).decode()
+_coders = _Coders()
+
+
+def pack(sent: Sent, body: bytes) -> bytes:
+    """JSON holds no NUL, and neither does a key or a rule."""
+    return _coders.compress(body + f"\0{sent.key}\0{sent.rule}".encode())
+
+
+def unpack(packed: bytes) -> list[str]:
+    """The body, the key and the rule."""
+    return _coders.decompress(packed).decode().split("\0")

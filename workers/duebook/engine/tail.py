@@ -74,6 +74,7 @@ def rebuild(
     cause = update.retraction_cause(arrived, decided, rulebook)
     change = update.change_of(now, marks, sequence, sent, postings, cause)
     change.keeps_checkpoints_through = checkpoint.events
+    change.has_waited |= before.has_waited
     return change
 
 

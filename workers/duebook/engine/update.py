@@ -49,6 +49,8 @@ class Change(Struct, gc=False):
     facts: list[Fact]
     # That of the last step.
     day: date
+    # Whether the events that wait may be others than they were.
+    has_waited: bool
     checkpoints: Sequence[Checkpoint] = ()
     # A count of events. The checkpoints after it no longer hold. None after a pass from the snapshot.
     keeps_checkpoints_through: int | None = None
@@ -235,7 +237,7 @@ def change_of(
     if implied or sent:
         found = publishing.messages(fold.account, sequence, implied, sent, fold.decided_date, cause)
     view = account_view(fold.account, fold.rulebook.tariff)
-    change = Change(fold.account, view, found, postings, fold.new_facts, fold.day)
+    change = Change(fold.account, view, found, postings, fold.new_facts, fold.day, fold.has_waited)
     if marks:
         sent = [*sent, *(message.sent for message in found)]
         change.checkpoints = checkpoints.complete(fold, marks, sent, sequence + len(found))

@@ -28,9 +28,10 @@ from duebook.processors.matter import body_of, identified
 from duebook.processors.memory import Reporter
 from duebook.processors.orders import Job, Order, Outcome, Part, Processor, Stage, TryAgain
 from duebook.settings import Settings
-from duebook.store import database, processor_orders
+from duebook.store import database
 from duebook.store.database import Pool
-from duebook.store.processor_orders import Taken
+from duebook.store.processors import processor_orders
+from duebook.store.processors.processor_orders import Taken
 
 OUTAGES = (*database.TRANSIENT, *kafka.TRANSIENT, kafka.Unreachable)
 _LANES = 4

@@ -11,8 +11,9 @@ from duebook.contract.parsing import encode_json
 from duebook.processors.matter import Body, Booked, Issued, Matter, by_matter
 from duebook.processors.reports import Report
 from duebook.settings import Settings
-from duebook.store import processor_matters, replication
+from duebook.store import replication
 from duebook.store.database import Connection, Pool
+from duebook.store.processors import processor_matters
 
 _KAFKA_SECONDS = 10
 _decode_report, _decode_issued = json.Decoder(Report).decode, json.Decoder(Issued).decode

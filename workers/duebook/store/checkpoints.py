@@ -2,33 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from itertools import starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import astuple
 
 from duebook.account.facts import decode_fact
 from duebook.contract.parsing import Entry, local_date, reread
 from duebook.engine.checkpoints import Checkpoint
-from duebook.engine.publishing import Sent
 from duebook.engine.tail import Tail
-from duebook.store import history
+from duebook.store import history, outputs
 from duebook.store.database import Connection
 
 # Each part is an array, so that one round trip reads them all. `sequence + 0` keeps to the partial index.
 _TAILS = f"""
 SELECT c.account_id, ARRAY(
     SELECT (source, id, body, CASE WHEN EXISTS (
-        SELECT FROM events WHERE account_id = c.account_id AND ref = e.ref
+        SELECT FROM events WHERE account_id = c.account_id AND hashtext(ref) = hashtext(e.ref) AND ref = e.ref
             AND (date, stamp_ms) < (c.stamp_date, c.stamp_ms) OFFSET 0
     ) THEN ref END)
     FROM events e WHERE account_id = c.account_id AND (date, stamp_ms) >= (c.stamp_date, c.stamp_ms)
 ), ARRAY(
     SELECT body FROM facts WHERE account_id = c.account_id AND use_date >= c.today ORDER BY number
 ), ARRAY(
-    SELECT ({history.SENT}) FROM (
-        SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id AND sequence > c.sequence
-        UNION ALL SELECT {history.SENT} FROM outputs WHERE account_id = c.account_id
+    SELECT ({outputs.COLUMNS}) FROM (
+        SELECT {outputs.COLUMNS} FROM outputs WHERE account_id = c.account_id AND sequence > c.sequence
+        UNION ALL SELECT {outputs.COLUMNS} FROM outputs WHERE account_id = c.account_id
             AND type = 'output.retracted' AND date >= c.today AND sequence + 0 <= c.sequence
     ) sent ORDER BY sequence
 ), ARRAY(
@@ -46,7 +44,7 @@ class StoredTail(NamedTuple):
     # Each with its source, id and body, and its ref if an event before the tail has that too.
     events: list[tuple[str, str, str, str | None]]
     facts: list[str]
-    sent: list[tuple[str, str, date, str, str | None, int]]
+    sent: list[tuple[Any, ...]]
     corrected: list[tuple[date, str]]
 
     def decode(self, arrived: Sequence[Entry]) -> Tail:
@@ -55,7 +53,7 @@ class StoredTail(NamedTuple):
             [at_hand.get((source, name)) or reread(body.encode()) for source, name, body, _ in self.events],
             {ref for *_, ref in self.events if ref},
             list(map(decode_fact, self.facts)),
-            list(starmap(Sent, self.sent)),
+            [outputs.Row(*fields).sent() for fields in self.sent],
             self.corrected,
         )
 

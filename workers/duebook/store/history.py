@@ -1,44 +1,28 @@
-"""The append-only tables: events, facts, outputs and the journal."""
+"""An account's history, and the append-only tables of its events, facts and journal entries."""
 
 from collections import defaultdict
-from collections.abc import AsyncGenerator, Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 
 import asyncpg
-from msgspec import json
-from msgspec.structs import astuple
 
 from duebook.account.facts import decode_fact
 from duebook.account.journal import Posting
 from duebook.contract.parsing import Entry, encode_json, reread
-from duebook.contract.transfers import DebitRequested, RefundIssued
-from duebook.engine import packed_outputs
-from duebook.engine.publishing import Sent
 from duebook.engine.update import History
-from duebook.store import bank_references
-from duebook.store.database import Connection, Pool, json_list, read_only
+from duebook.store import bank_references, outputs
+from duebook.store.bank_references import COLUMNS as _REFERENCES
+from duebook.store.database import Connection, json_list
+from duebook.store.outputs import Row as Output
 
 _PAIRS = "ROWS FROM (json_array_elements_text($1), json_array_elements_text($2))"
 _OF_ACCOUNTS = "WHERE account_id = ANY($1::text[])"
 _COLUMNS = {
-    "events": (
-        "source",
-        "id",
-        "account_id",
-        "ref",
-        "type",
-        "date",
-        "stamp_ms",
-        "body",
-        *bank_references.COLUMNS,
-    ),
+    "events": ("source", "id", "account_id", "ref", "type", "date", "stamp_ms", "body", *_REFERENCES),
     "facts": ("account_id", "use_date", "body"),
     "journal": ("account_id", "date", "cause", "debit", "credit", "amount_cents", "correction"),
-    "outputs": ("account_id", *Sent.__struct_fields__, "body", "packed"),
 }
-SENT = ", ".join(Sent.__struct_fields__)
-_ORDERS = (DebitRequested.TYPE, RefundIssued.TYPE)
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 
 
@@ -52,17 +36,13 @@ class Stored:
 
     events: list[str] = field(default_factory=list)
     facts: list[str] = field(default_factory=list)
-    sent: list[Sent] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
     postings: list[Posting] = field(default_factory=list)
-
-    @property
-    def sequence(self) -> int:
-        """After a failover, an output that never reached Kafka may have left its number unused."""
-        return self.sent[-1].sequence if self.sent else 0
 
     def decode(self) -> History:
         entries = [reread(body.encode()) for body in self.events]
-        return History(entries, [decode_fact(body) for body in self.facts], self.sent, self.postings)
+        facts, sent = list(map(decode_fact, self.facts)), [row.sent() for row in self.outputs]
+        return History(entries, facts, sent, self.postings)
 
 
 async def read_inputs(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
@@ -85,9 +65,8 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, Stored]:
     found = await read_inputs(db, account_ids)
     if not found:
         return found
-    query = f"SELECT account_id, {SENT} FROM outputs {_OF_ACCOUNTS} ORDER BY account_id, sequence"
-    for account_id, *fields in await db.fetch(query, account_ids):
-        found[account_id].sent.append(Sent(*fields))
+    for account_id, row in await outputs.of_accounts(db, account_ids):
+        found[account_id].outputs.append(row)
     query = f"SELECT {', '.join(_COLUMNS['journal'])} FROM journal {_OF_ACCOUNTS}"
     for account_id, day, cause, debit, credit, cents, correction in await db.fetch(query, account_ids):
         found[account_id].postings.append(Posting(day, cause, debit, credit, cents, correction))
@@ -129,49 +108,12 @@ async def known_refs(db: Connection, entries: Sequence[Entry]) -> set[tuple[str,
     entries = [entry for entry in entries if entry.ref]
     records = await db.fetch(
         f"SELECT u.* FROM {_PAIRS} u (account_id, ref),"
-        " LATERAL (SELECT FROM events e WHERE e.account_id = u.account_id AND e.ref = u.ref LIMIT 1) e",
+        " LATERAL (SELECT FROM events e WHERE e.account_id = u.account_id"
+        "  AND hashtext(e.ref) = hashtext(u.ref) AND e.ref = u.ref LIMIT 1) e",
         json_list([entry.account_id for entry in entries]),
         json_list([entry.ref for entry in entries]),
     )
     return {(account_id, ref) for account_id, ref in records}
-
-
-async def output_ids_at(db: Connection, places: Sequence[tuple[str, int]]) -> set[str]:
-    """The ids of the outputs that have these accounts and sequences."""
-    records = await db.fetch(
-        "SELECT body, packed FROM unnest($1::text[], $2::bigint[]) u (account_id, sequence)"
-        " JOIN outputs USING (account_id, sequence)",
-        [account_id for account_id, _ in places],
-        [sequence for _, sequence in places],
-    )
-    return {_output_id(*record) for record in records}
-
-
-async def output_ids(db: Connection, account_ids: Collection[str]) -> set[str]:
-    query = f"SELECT body, packed FROM outputs {_OF_ACCOUNTS}"
-    return {_output_id(*record) for record in await db.fetch(query, list(account_ids))}
-
-
-async def outputs(
-    pool: Pool, first: date = date.min, last: date = date.max, account_id: str | None = None
-) -> AsyncGenerator[tuple[str, Sent, datetime, str], None]:
-    """In order, from one snapshot. Each has its account, when it was recorded, and its body."""
-    query = (
-        f"SELECT account_id, recorded_at, body, packed, {SENT} FROM outputs WHERE date BETWEEN $1 AND $2"
-        f" AND {'account_id = $3' if account_id else '$3::text IS NULL'} ORDER BY account_id, sequence"
-    )
-    async with read_only(pool) as db:
-        async for name, at, body, packed, *fields in db.cursor(query, first, last, account_id, prefetch=2000):
-            yield name, Sent(*fields), at, body or packed_outputs.unpack(packed)
-
-
-def _output_id(body: str | None, packed: bytes) -> str:
-    return str(json.decode(body or packed_outputs.unpack(packed))["id"])
-
-
-async def sequences(db: Connection, account_ids: Collection[str]) -> set[tuple[str, int]]:
-    query = f"SELECT account_id, sequence FROM outputs {_OF_ACCOUNTS}"
-    return {(account_id, sequence) for account_id, sequence in await db.fetch(query, list(account_ids))}
 
 
 async def has_events(db: Connection) -> bool:
@@ -198,17 +140,6 @@ def _event_row(entry: Entry) -> tuple[object, ...]:
 
 def stamp_ms(at_us: int, day: date) -> int:
     return at_us // 1000 - (day.toordinal() - _EPOCH_ORDINAL) * 86_400_000
-
-
-async def add_outputs(db: Connection, written: Iterable[tuple[str, Sent, bytes]]) -> None:
-    pack = packed_outputs.packer()
-    rows = [
-        (account_id, *astuple(sent), body.decode(), None)
-        if sent.type in _ORDERS
-        else (account_id, *astuple(sent), None, pack(body))
-        for account_id, sent, body in written
-    ]
-    await append(db, "outputs", rows)
 
 
 async def append(db: Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:

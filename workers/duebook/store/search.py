@@ -45,7 +45,7 @@ async def events_quoting(db: Connection, text: str, within: Within, limit: int) 
     # A moved payment's id has each account that it left before it.
     ids = [text, *(text[n + 1 :] for n, sign in enumerate(text) if sign == "/")][:4]
     refs = {*map(payment_ref, ids), bill_ref(text), "r:" + text, "c:" + text}
-    tests = [("ref = {}", ref) for ref in refs]
+    tests = [("hashtext(ref) = hashtext({0}) AND ref = {0} AND ref <> ''", ref) for ref in refs]
     written = {json.dumps(name, ensure_ascii=escaped)[1:-1] for name in ids for escaped in (True, False)}
     tests += [
         (f'{_HAS_SECOND_ID} AND own_payment_id(body) COLLATE "C" = left({{}}, 200)', w) for w in written
@@ -106,7 +106,7 @@ async def balances(db: Connection, account_ids: Sequence[str]) -> dict[str, int]
     """Of those that are opened accounts."""
     query = (
         "SELECT account_id, balance_cents FROM accounts a WHERE account_id = ANY($1::text[]) AND EXISTS"
-        " (SELECT FROM events WHERE account_id = a.account_id AND ref IS NULL"
+        " (SELECT FROM events WHERE account_id = a.account_id AND hashtext(ref) IS NULL"
         "  AND type = 'account.opened' OFFSET 0)"
     )
     return {record[0]: record[1] for record in await db.fetch(query, account_ids)}

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -32,6 +32,19 @@ class _AssignedByBroker(KafkaError):  # type: ignore[misc]
     """A member of the newer protocol was in the group first."""
 
 
+def deal(partitions: int, workers: Sequence[str], turn: int) -> dict[str, list[int]]:
+    """One topic's partitions. A worker gets the same numbers in each, unless there are more workers.
+
+    Where publishers hash keys alike, an account's events then meet in one worker: in order, and with no wait
+    for a lock. Spare workers take a number's topics by turns.
+    """
+    dealt: dict[str, list[int]] = {}
+    for number in range(partitions):
+        sharing = workers[number % len(workers) :: partitions]
+        dealt.setdefault(sharing[turn % len(sharing)], []).append(number)
+    return dealt
+
+
 class _Assignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
     """Keeps other programs from being given our input.
 
@@ -43,10 +56,14 @@ class _Assignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
 
     @classmethod
     def assign(cls, cluster: Any, members: Any) -> dict[str, ConsumerProtocolMemberAssignment]:
-        return {
-            member: ConsumerProtocolMemberAssignment(given.version, given.assignment, _SIGNATURE)
-            for member, given in super().assign(cluster, members).items()
-        }
+        given: dict[str, list[tuple[str, list[int]]]] = {member: [] for member in members}
+        for turn, topic in enumerate(sorted({t for asked in members.values() for t in asked.subscription})):
+            readers = sorted(member for member, asked in members.items() if topic in asked.subscription)
+            for member, numbers in deal(
+                len(cluster.partitions_for_topic(topic) or ()), readers, turn
+            ).items():
+                given[member].append((topic, numbers))
+        return {m: ConsumerProtocolMemberAssignment(cls.version, its, _SIGNATURE) for m, its in given.items()}
 
     @classmethod
     def on_assignment(cls, assignment: ConsumerProtocolMemberAssignment) -> None:

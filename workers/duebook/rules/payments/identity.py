@@ -32,8 +32,6 @@ _SETTLES_WITHIN = timedelta(days=7)
 _ZONES_DIFFER_BY_US = 2 * 86_400_000_000
 # How many equal payments of one day are tried when an id is worked out again.
 _EQUAL_ROWS = 20
-# Other than a report, these may name a payment that is not known and not wait for it.
-_MAY_BE_NEW = (PaymentScheduled, PaymentDeclined)
 _Quote = (
     PaymentReturned
     | PaymentDeclined
@@ -68,7 +66,7 @@ def needs_history(entry: Entry, last_us: int, *, has_waiting: bool) -> bool:
     """Whether a new event may be, or release, one that came earlier under another ref."""
     event = entry.event
     if type(event) is not PaymentReceived:
-        return isinstance(event, _MAY_BE_NEW) and _is_imported(event.payment_id)
+        return isinstance(event, PaymentScheduled) and is_imported(event.payment_id)
     if "@" in event.payment_id and not event.known_as:
         return True
     if event.known_as or event.payment_id.startswith(ROW_PREFIX):
@@ -77,10 +75,15 @@ def needs_history(entry: Entry, last_us: int, *, has_waiting: bool) -> bool:
     return has_waiting and event.check_number is not None
 
 
+def is_imported(payment_id: str) -> bool:
+    """Whether an import may have made this id, and stored its payment under another."""
+    return "@" in payment_id or payment_id.startswith(ROW_PREFIX)
+
+
 def own_refs(entries: Iterable[Entry]) -> list[str]:
-    """Of the payments that are stored under a second id. `needs_history` knows an import's ids by sight."""
+    """Of the payments that are stored under a second id, but for those that `is_imported` tells by sight."""
     reports = (entry.event for entry in entries if type(entry.event) is PaymentReceived)
-    return [payment_ref(e.payment_id) for e in reports if e.known_as and not _is_imported(e.payment_id)]
+    return [payment_ref(e.payment_id) for e in reports if e.known_as and not is_imported(e.payment_id)]
 
 
 def may_mean_an_earlier_check(entries: Sequence[Entry]) -> bool:
@@ -125,10 +128,6 @@ def _is_indirect(entry: Entry) -> bool:
     if type(event) is PaymentReceived:
         return event.known_as is not None
     return type(event) is PaymentReturned and event.check_number is not None
-
-
-def _is_imported(payment_id: str) -> bool:
-    return "@" in payment_id or payment_id.startswith(ROW_PREFIX)
 
 
 def _group(events: Sequence[object]) -> tuple[dict[int, str], list[_Payment]]:

@@ -26,7 +26,7 @@ from duebook.contract.payments import PaymentDeclined, PaymentReturned, ReturnRe
 from duebook.contract.return_codes import nacha_group, return_class
 from duebook.rules import asked, undoing
 from duebook.rules.billing import fees, replacement
-from duebook.rules.payments import autopay, order_status, receipts, scheduled_payments
+from duebook.rules.payments import autopay, identity, order_status, receipts, scheduled_payments
 from duebook.rules.payments.receipts import Payment
 from duebook.rules.returns import restriction
 from duebook.tariff import clauses
@@ -52,8 +52,10 @@ def return_payment(fold: Fold, event: PaymentReturned) -> None:
     if payment := fold.memory.payments.get(event.payment_id):
         _take_back(fold, event.payment_id, payment, event.amount_cents or payment.cents, event.reason)
     else:
-        fold.look_further_back()
-        fold.wait(f"payment {event.payment_id} is not known", receipts.awaited(event.payment_id))
+        if event.check_number or _may_have_posted_unseen(fold, event.payment_id):
+            fold.look_further_back()
+        reason = f"payment {event.payment_id} is not known"
+        fold.wait(reason, receipts.awaited(event.payment_id), is_certain=True)
 
 
 def decline_card(fold: Fold, event: PaymentDeclined) -> None:
@@ -118,7 +120,7 @@ def resume_after_reversal(fold: Fold, event: ReturnReversed) -> None:
 def _may_have_posted_unseen(fold: Fold, payment_id: str) -> bool:
     """Whether a payment could have this id though no earlier event has its ref."""
     is_ordered = payment_id.startswith(AUTOPAY_PREFIX) or payment_id in fold.ordered_debits
-    return is_ordered or bool(fold.account.waiting)
+    return is_ordered or identity.is_imported(payment_id)
 
 
 def _take_back(fold: Fold, payment_id: str, payment: Payment, cents: int, reason: str) -> None:

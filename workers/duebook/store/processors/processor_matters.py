@@ -44,8 +44,9 @@ async def add(
 async def accounts_paid(db: Connection, payment_ids: Sequence[str]) -> dict[str, str]:
     """By payment id, the account for which it was last published, by any publisher."""
     records = await db.fetch(
-        r"SELECT substr(ref, 3), account_id FROM events WHERE ref = ANY($1::text[]) AND ref LIKE 'p:__\_%'"
-        " AND type = 'payment.received' ORDER BY recorded_at",
+        "SELECT substr(ref, 3), account_id FROM events"
+        " WHERE hashtext(ref) = ANY(ARRAY(SELECT hashtext(unnest($1::text[])))) AND ref = ANY($1)"
+        r" AND ref <> '' AND ref LIKE 'p:__\_%' AND type = 'payment.received' ORDER BY recorded_at",
         list(map(payment_ref, payment_ids)),
     )
     return {record[0]: record[1] for record in records}
