@@ -10,6 +10,7 @@ import asyncpg
 from duebook.books.adoption import adopt
 from duebook.books.transactions import Books
 from duebook.contract.parsing import encode_json, parse
+from duebook.engine.packed_outputs import unpack
 from duebook.settings import Settings
 from duebook.store import database, tariff_and_clock
 from duebook.store.dead_letters import StoredRecord
@@ -43,8 +44,22 @@ async def load(
                 pass
             await pool.execute("DELETE FROM outbox")
         gained = await pool.fetchval(SIZE) - empty
+        await _unpack_those_to_rename(pool)
         await asyncio.gather(*(_multiply(pool, table, copies) for table in tables))
     return float(gained) / sum(map(len, months.values()))
+
+
+async def _unpack_those_to_rename(pool: asyncpg.Pool) -> None:
+    """SQL cannot rename what is packed. Only a key is compared, and few hold a name."""
+    outputs = await pool.fetch("SELECT account_id, sequence, packed FROM outputs WHERE packed IS NOT NULL")
+    unpacked = ((account_id, sequence, *unpack(packed)) for account_id, sequence, packed in outputs)
+    async with pool.acquire() as db, db.transaction():
+        await db.execute("SET LOCAL session_replication_role = replica")
+        await db.executemany(
+            "UPDATE outputs SET (body, key, rule, packed) = ($3, $4, $5, NULL)"
+            " WHERE (account_id, sequence) = ($1, $2)",
+            [row for row in unpacked if TOKEN in row[3]],
+        )
 
 
 async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
@@ -59,7 +74,6 @@ async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
             "bytea": f"decode(replace(encode({{}}, 'escape'), '{TOKEN}', {_NEW}), 'escape')",
         }
         names = ", ".join(name for name, _ in columns)
-        # A packed body cannot be renamed, and nothing that is measured reads one.
         values = ", ".join(
             renamed.get(kind if name != "packed" else "", "{}").format(name) for name, kind in columns
         )

@@ -174,6 +174,6 @@ async def _must_verify(bench: Bench, name: str, count: int) -> int:
     async with database.connect(settings, reports=True) as pool:
         verdict = await verify(pool, Jobs(2, settings))
     if verdict.differences or verdict.behind or verdict.accounts < count:
-        raise SystemExit(f"verify failed after the run: {verdict}")
+        raise SystemExit(f"verify failed after the run: {str(verdict)[:1000]}")
     note(f"verify passed: {verdict.accounts:,} accounts, {verdict.events:,} events")
     return round(verdict.events / (time.perf_counter() - began))

@@ -101,3 +101,10 @@ def test_an_output_of_a_later_transaction_finds_the_trace_of_its_cause(site):
     logged = {line["event_id"]: line.get("trace_id") for line in worker.logs("event applied")}
     assert logged[waits["id"]] == f"{1:032x}" and None in logged.values()
     worker.wait_until(lambda: [line["trace_id"] for line in worker.logs("record refused")] == [f"{7:032x}"])
+
+
+def test_a_worker_prunes_the_traces_of_over_90_days_ago(site):
+    site.sql("INSERT INTO traces SELECT '', n, '', '', current_date - n FROM generate_series(89, 6000) n")
+    site.start_worker()
+    wait_until(lambda: site.value("SELECT count(*) FROM traces") <= 2, "the old traces to go")
+    assert site.value("SELECT count(*) FROM traces WHERE id = '89'") == 1

@@ -31,6 +31,7 @@ from duebook.store.migrate import migrate
 from duebook.stream import clock, recovery
 from duebook.stream.agent import Agent
 from duebook.stream.driver import App
+from duebook.stream.pruning import keep_pruning
 from duebook.stream.relay import Relay
 from duebook.tariff.calendar import business_day_from
 from duebook.tariff.dated import STATES
@@ -66,6 +67,7 @@ async def _run(settings: Settings) -> NoReturn:
             recovery.Keeper(books, app.driver.resets, app.driver.go_back).run(),
             relay.run(),
             clock.keep_sweeping(books, relay),
+            keep_pruning(pool),
             keep_matching(pool, settings),
             keep_sending(pool, settings),
             watchdog.watch(settings, pulse),

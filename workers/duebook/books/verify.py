@@ -72,6 +72,7 @@ def _differences(row: Row, stored: Stored, book: Rulebook) -> list[str]:
     account = row.account()
     if account is None:
         return ["snapshot: cannot be read by this release"]
+    retracted_dates = (output.date for output in stored.outputs if output.type == OutputRetracted.TYPE)
     columns = {
         "events": len(stored.events),
         # After a failover, an output that never reached Kafka may have left its number unused.
@@ -79,9 +80,7 @@ def _differences(row: Row, stored: Stored, book: Rulebook) -> list[str]:
         "balance_cents": balance_cents(account.book),
         "next_date": account.next_date,
         "referable": account.referral.ever_referable,
-        "retracted_date": max(
-            (s.date for s in stored.outputs if s.type == OutputRetracted.TYPE), default=None
-        ),
+        "retracted_date": max(retracted_dates, default=None),
     }
     if row.snapshot_version != SNAPSHOT_VERSION:
         del columns["next_date"]  # A migration may have brought it forward.

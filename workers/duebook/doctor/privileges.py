@@ -15,10 +15,10 @@ class Login(StrEnum):
 _ADD, _CHANGE, _ALL = ("INSERT",), ("INSERT", "UPDATE"), ("INSERT", "UPDATE", "DELETE")
 _WORKER_WRITES: dict[str, tuple[str, ...]] = {
     "schema_migrations": (),
-    **dict.fromkeys(("events", "facts", "journal", "outputs", "traces"), _ADD),
+    **dict.fromkeys(("events", "facts", "journal", "outputs"), _ADD),
     **dict.fromkeys(("rulebook", "positions", "gaps", "dead_letters", "bank_entries", "actions"), _CHANGE),
     **dict.fromkeys(("accounts", "checkpoints", "waiting", "suspense"), _ALL),
-    "outbox": ("INSERT", "DELETE"),
+    **dict.fromkeys(("outbox", "traces"), ("INSERT", "DELETE")),
 }
 _ADAPTER_WRITES = {"processor_notes": _ADD, "processor_orders": _CHANGE}
 TABLES = (*_WORKER_WRITES, *_ADAPTER_WRITES)

@@ -22,11 +22,14 @@ _WORDS = (
     b'"to_pay":{"balance":"0.00","past_due":"0.00","upcoming":[{"due_date":"20","amount":""}],'
     b'"with_next_bill":"0.00","replacement_due":"0.00","cure_date":null,"referred":false,"pay_by_date":null,'
     b'"scheduled":"0.00","autopay":false,"methods":["cash","check","certified_check","money_order","ach",'
-    b'"card","wallet","wire"]}}"rule":"WA Rule 4, sheet 4.1.2","method":"card","kind":"non_gas",'
-    b'{"id":"","type":"payment.applied","account_id":"","date":"202","sequence":1,'
-    b'"rule":"OR Rule 7, sheet RR-7","audience":"customer","cause":{"type":"payment.received","id":"",'
-    b'"source":""},"payment_id":"","method":"check","amount":"","allocations":[{"kind":"gas","bill_id":"",'
-    b'"service_id":null,"due_date":"202","amount":""}],"credit":"0.00","balance":"0.00","amount_due":"0.00"}'
+    b'"card","wallet","wire"]}}","method":"card","amount":"","method":"ach","amount":"'
+    b'"},{"kind":"non_gas","bill_id":"","amount_due":"0.00"}\0autopay.upcoming|202\0WA Rule 4, sheet 4.1.2'
+    b',"rule":"WA Rule 4, sheet 4.1.2","audience":"customer","cause":{"type":"payment.received","id":"'
+    b'{"id":"","type":"payment.applied","account_id":"","date":"202","sequence":1'
+    b',"rule":"OR Rule 7, sheet RR-7","audience":"customer","cause":{"type":"payment.received","id":"'
+    b'","source":""},"payment_id":"","method":"check","amount":"","allocations":[{"kind":"gas","bill_id":"'
+    b'","service_id":null,"due_date":"202","amount":""}],"credit":"0.00","balance":"0.00","amount_due":"0.00"}'
+    b"\0payment.applied|202||\0OR Rule 7, sheet RR-7"
 )
 _DICTIONARY = zstandard.ZstdCompressionDict(_WORDS, zstandard.DICT_TYPE_RAWCONTENT)
 _LEVEL = 5

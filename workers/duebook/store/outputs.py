@@ -35,22 +35,13 @@ COLUMNS = ", ".join(Row._fields)
 
 async def add(db: Connection, written: Iterable[tuple[str, Sent, bytes]]) -> None:
     """Each with its account and its body."""
-    rows = [
-        (
-            account_id,
-            sent.sequence,
-            sent.type,
-            sent.date,
-            sent.tally,
-            sent.key,
-            sent.rule,
-            None,
-            body.decode(),
-        )
-        if sent.type in _ORDERS
-        else (account_id, sent.sequence, sent.type, sent.date, sent.tally, None, None, pack(sent, body), None)
-        for account_id, sent, body in written
-    ]
+    rows: list[tuple[object, ...]] = []
+    for account_id, sent, body in written:
+        plain = (account_id, sent.sequence, sent.type, sent.date, sent.tally)
+        if sent.type in _ORDERS:
+            rows.append((*plain, sent.key, sent.rule, None, body.decode()))
+        else:
+            rows.append((*plain, None, None, pack(sent, body), None))
     if rows:
         await db.copy_records_to_table("outputs", columns=("account_id", *Row._fields, "body"), records=rows)
 
@@ -64,9 +55,10 @@ async def with_bodies(
     pool: Pool, first: date = date.min, last: date = date.max, account_id: str | None = None
 ) -> AsyncGenerator[tuple[str, Row, datetime, str], None]:
     """In order, from one snapshot. Each has its account, when it was recorded, and its body."""
+    whose = "$3::text IS NULL" if account_id is None else "account_id = $3"
     query = (
         f"SELECT account_id, recorded_at, body, {COLUMNS} FROM outputs WHERE date BETWEEN $1 AND $2"
-        f" AND {'$3::text IS NULL' if account_id is None else 'account_id = $3'} ORDER BY account_id, sequence"
+        f" AND {whose} ORDER BY account_id, sequence"
     )
     async with read_only(pool) as db:
         async for name, at, body, *fields in db.cursor(query, first, last, account_id, prefetch=2000):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from duebook.contract.trace_context import Trace
-from duebook.store.database import Connection
+from duebook.store.database import Connection, Pool
 
 # An event's source and id.
 Identity = tuple[str, str]
@@ -17,11 +17,21 @@ async def add(db: Connection, traces: Mapping[Identity, Trace]) -> None:
         )
 
 
+async def prune(pool: Pool, days: int) -> bool:
+    """Removes some of those that are older. Returns whether there were any."""
+    status = await pool.execute(
+        "DELETE FROM traces WHERE ctid = ANY(ARRAY("
+        "  SELECT ctid FROM traces WHERE recorded_date < current_date - $1::integer LIMIT 5000))",
+        days,
+    )
+    return status != "DELETE 0"
+
+
 async def read(db: Connection, identities: Collection[Identity]) -> dict[Identity, Trace]:
     if not identities:
         return {}
     rows = await db.fetch(
-        "SELECT t.* FROM unnest($1::text[], $2::text[]) u (source, id),"
+        "SELECT t.source, t.id, parent, state FROM unnest($1::text[], $2::text[]) u (source, id),"
         " LATERAL (SELECT * FROM traces WHERE source = u.source AND id = u.id LIMIT 1) t",
         *zip(*identities, strict=True),
     )

@@ -59,9 +59,8 @@ class _Assignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
         given: dict[str, list[tuple[str, list[int]]]] = {member: [] for member in members}
         for turn, topic in enumerate(sorted({t for asked in members.values() for t in asked.subscription})):
             readers = sorted(member for member, asked in members.items() if topic in asked.subscription)
-            for member, numbers in deal(
-                len(cluster.partitions_for_topic(topic) or ()), readers, turn
-            ).items():
+            partitions = len(cluster.partitions_for_topic(topic) or ())
+            for member, numbers in deal(partitions, readers, turn).items():
                 given[member].append((topic, numbers))
         return {m: ConsumerProtocolMemberAssignment(cls.version, its, _SIGNATURE) for m, its in given.items()}
 

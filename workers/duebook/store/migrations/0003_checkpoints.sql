@@ -36,3 +36,7 @@ ALTER TABLE outputs ALTER key DROP NOT NULL, ALTER rule DROP NOT NULL, ALTER bod
 
 -- A row holds the messages of one share of the accounts, or (null) of any.
 ALTER TABLE outbox ADD share smallint;
+
+-- See stream/pruning.py.
+ALTER TABLE traces ADD recorded_date date NOT NULL DEFAULT current_date;
+CREATE INDEX traces_by_day ON traces (recorded_date);
