@@ -24,7 +24,8 @@ schemas: .venv/dev.installed
 # The four promises and the engine's properties, on many more histories than `make test` tries.
 hunt: .venv/dev.installed
 	HISTORIES=$${HISTORIES:-400} FIRST_SEED=$${FIRST_SEED:-1000} EXAMPLES=$${EXAMPLES:-400} \
-		$(BIN)/pytest -n 2 --timeout 0 tests/promises tests/engine/test_properties.py $(ARGS)
+		$(BIN)/pytest -n 2 --timeout 0 tests/promises tests/engine/test_properties.py \
+		tests/engine/test_checkpoints.py $(ARGS)
 
 soak: .venv/dev.installed
 	$(BIN)/python -m tests.faults.soak $(ARGS)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from duebook.contract import topics
 from duebook.contract.event import EVENT_TYPES
+from tests.deployment import wait_until
 from tests.events import event, january, opened, payment
 
 

@@ -79,11 +79,11 @@ def latest_that_serves(
 ) -> Checkpoint | None:
     """These events must come after it. One that was ahead of the days is void once another has opened.
 
-    What follows it is folded twice, so none in the first half of the account's `events` is worth trying.
+    The account's `events` include them. The others after it are folded twice, so it must be past their middle.
     """
     first = min(arrived, key=lambda entry: entry.position, default=None)
     for checkpoint in sorted(kept, key=lambda each: -each.events):
-        if 2 * checkpoint.events >= events:
+        if 2 * checkpoint.events >= events - len(arrived):
             place = checkpoint.place()
             is_void = place.ahead and place.today != opened_date
             if not is_void and (first is None or comes_after(first, place)):
