@@ -56,7 +56,8 @@ async def over_all_accounts(pool: Pool, work: Work[T], jobs: Jobs | None) -> Asy
         ) from None
     finally:
         for future in under_way:
-            future.cancel() or future.exception()
+            if not future.cancel():
+                future.exception()  # Or asyncio would report it too.
         executor.shutdown(cancel_futures=True)
 
 

@@ -4,33 +4,28 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 
-from msgspec.structs import astuple
-
 from duebook.account.balances import balance_cents
-from duebook.account.facts import Fact, MovedIn, encode_fact
+from duebook.account.facts import Fact, MovedIn
 from duebook.account.rulebook import Rulebook
-from duebook.account.state import Waiting
 from duebook.account.waiting import still_waiting
 from duebook.books import output_traces
 from duebook.books.history_groups import in_groups
 from duebook.books.tails import rebuild_tails
 from duebook.books.time_slices import in_time_slices
+from duebook.books.writes import Writes
 from duebook.contract import topics
 from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry, encode_json
 from duebook.contract.trace_context import Trace
 from duebook.engine import checkpoints, update
-from duebook.engine.checkpoints import Checkpoint
 from duebook.engine.publishing import Sent
 from duebook.engine.snapshots import SNAPSHOT_VERSION, encode_account
-from duebook.engine.suspense import Item
 from duebook.engine.update import Change
 from duebook.engine.upgrade import orders_to_forgo
 from duebook.engine.view import account_view
 from duebook.logs import log
 from duebook.rules.payments.order_status import confirm_by_dates
-from duebook.store import accounts, history, outbox, outputs, suspense, waiting
-from duebook.store import checkpoints as stored_checkpoints
+from duebook.store import accounts, history, outbox
 from duebook.store.accounts import Row
 from duebook.store.database import Connection
 from duebook.store.history import Stored
@@ -60,15 +55,7 @@ class LockedAccounts:
     _new: Mapping[str, Sequence[Entry]] = field(default_factory=dict)
     _rebuilt: set[str] = field(default_factory=set)
     _changed: dict[str, Row] = field(default_factory=dict)
-    _appends: dict[str, list[tuple[object, ...]]] = field(
-        default_factory=lambda: {"facts": [], "journal": []}
-    )
-    _outputs: list[tuple[str, Sent, bytes]] = field(default_factory=list)
-    _checkpoints: dict[str, Sequence[Checkpoint]] = field(default_factory=dict)
-    # For each account that loses checkpoints, the events in the last that it keeps.
-    _keep_through: dict[str, int] = field(default_factory=dict)
-    _waiting: dict[str, list[Waiting]] = field(default_factory=dict)
-    _suspense: dict[str, Sequence[Item]] = field(default_factory=dict)
+    _writes: Writes = field(default_factory=Writes)
     _moved_in: list[tuple[str, MovedIn]] = field(default_factory=list)
 
     async def update(self, new: Mapping[str, list[Entry]], known_refs: Mapping[str, Container[str]]) -> None:
@@ -101,7 +88,8 @@ class LockedAccounts:
 
     def put_off(self, new: Mapping[str, list[Entry]], facts: Iterable[tuple[str, Fact]] = ()) -> None:
         """Count these events, which are stored, and store these facts. The rules run at the next sweep."""
-        self._appends["facts"] += (_lasting(*pair) for pair in facts)
+        for account_id, fact in facts:
+            self._writes.add_fact(account_id, fact)
         for row in self.rows.values():
             row.events += len(new.get(row.account_id, ()))
             self._changed[row.account_id] = row
@@ -115,7 +103,7 @@ class LockedAccounts:
         row.sequence = max(row.sequence, sent.sequence)
         if sent.type == OutputRetracted.TYPE:
             row.retracted_date = max(row.retracted_date or date.min, sent.date)
-        self._outputs.append((account_id, sent, body.encode()))
+        self._writes.outputs.append((account_id, sent, body.encode()))
 
     async def rebuild(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:
         for group in in_groups(rows):
@@ -123,13 +111,10 @@ class LockedAccounts:
         await self._hand_over_moved_payments()
 
     async def write(self) -> None:
-        await self._append()
+        await self._writes.write(self.db)
         for row in self._changed.values():
             row.version += 1
         await accounts.save(self.db, list(self._changed.values()))
-        await stored_checkpoints.replace(self.db, self._keep_through, self._checkpoints)
-        await waiting.replace(self.db, self._waiting)
-        await suspense.replace(self.db, self._suspense)
         await output_traces.attach(self.db, self.messages, self._new, self.traces, self._rebuilt)
         await outbox.add(self.db, self.messages)
 
@@ -188,8 +173,8 @@ class LockedAccounts:
             self._quarantine(row, entries, error)
             return
         if change.account.waiting or (before.waiting if before else row.version):
-            self._waiting[row.account_id] = still_waiting(change.account)
-            self._suspense[row.account_id] = change.suspense
+            self._writes.waiting[row.account_id] = still_waiting(change.account)
+            self._writes.suspense[row.account_id] = change.suspense
         for moved in change.moved_out:
             self._moved_in.append((moved.to_account_id, moved.as_received_from(row.account_id)))
 
@@ -198,8 +183,9 @@ class LockedAccounts:
         moved, self._moved_in = self._moved_in, []
         if not moved:
             return
-        self._appends["facts"] += (_lasting(*pair) for pair in moved)
-        await self._append()
+        for target, fact in moved:
+            self._writes.add_fact(target, fact)
+        await self._writes.write_history(self.db)
         targets = {target for target, _ in moved}
         self.rows |= await accounts.lock(self.db, targets - self.rows.keys())
         await self.rebuild([self.rows[t] for t in sorted(targets) if self.rows[t].quarantine is None], {})
@@ -209,12 +195,12 @@ class LockedAccounts:
         account, account_id = change.account, row.account_id
         snapshot = encode_account(account)
         bodies = [encode_json(message.body) for message in change.messages]
-        facts = [(account_id, change.latest_use_date(f), encode_fact(f).decode()) for f in change.facts]
         view = change.view and self._has_news(row, snapshot, change) and encode_json(change.view)
+        self._writes.add(change)
         key = account_id.encode()
         for message, body in zip(change.messages, bodies, strict=True):
             row.sequence += 1
-            self._outputs.append((account_id, message.sent, body))
+            self._writes.outputs.append((account_id, message.sent, body))
             if not message.was_sent:
                 sent = message.sent
                 receipt = encode_json((sent.key, sent.tally, self.rulebook.opened_date))
@@ -224,17 +210,7 @@ class LockedAccounts:
         if view:
             status_id = f"{account_id}:{row.version + 1}"
             self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", view))
-        self._appends["facts"] += facts
-        for posting in change.postings:
-            self._appends["journal"].append((account_id, *astuple(posting)))
-        if change.has_waited:
-            self._waiting[account_id] = still_waiting(account)
-        if (through := change.keeps_checkpoints_through) is not None:
-            self._keep_through[account_id] = through
-            row.retracted_date = change.retracted_date(row.retracted_date)
-        if change.checkpoints or through is not None:
-            # Any second pass in one transaction is from the first event.
-            self._checkpoints[account_id] = change.checkpoints
+        row.retracted_date = change.retracted_date(row.retracted_date)
         row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
         row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
         row.confirm_by_dates = confirm_by_dates(account.orders) if account.orders else None
@@ -257,15 +233,3 @@ class LockedAccounts:
         self.quarantined.append(row.account_id)
         event_ids = [entry.event.id for entry in entries[:20]]
         log.error("account quarantined", account_id=row.account_id, event_ids=event_ids, exc_info=error)
-
-    async def _append(self) -> None:
-        for table, rows in self._appends.items():
-            await history.append(self.db, table, rows)
-            rows.clear()
-        await outputs.add(self.db, self._outputs)
-        self._outputs.clear()
-
-
-def _lasting(account_id: str, fact: Fact) -> tuple[object, ...]:
-    """The row of a fact that no pass of this account made."""
-    return account_id, date.max, encode_fact(fact).decode()

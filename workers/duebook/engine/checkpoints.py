@@ -79,7 +79,7 @@ def latest_that_serves(
 ) -> Checkpoint | None:
     """These events must come after it. One that was ahead of the days is void once another has opened.
 
-    The account's `events` include them. The others after it are folded twice, so it must be past their middle.
+    `events` counts them too. Any other after it is folded twice, so it must be past halfway.
     """
     first = min(arrived, key=lambda entry: entry.position, default=None)
     for checkpoint in sorted(kept, key=lambda each: -each.events):

@@ -1,0 +1,64 @@
+"""What a transaction has yet to write beside its accounts' rows, gathered by table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from msgspec.structs import astuple
+
+from duebook.account.facts import Fact, encode_fact
+from duebook.account.state import Waiting
+from duebook.account.waiting import still_waiting
+from duebook.engine.checkpoints import Checkpoint
+from duebook.engine.publishing import Sent
+from duebook.engine.suspense import Item
+from duebook.engine.update import Change
+from duebook.store import checkpoints, history, outputs, suspense, waiting
+from duebook.store.database import Connection
+
+
+@dataclass
+class Writes:
+    # Each with its account and its body.
+    outputs: list[tuple[str, Sent, bytes]] = field(default_factory=list)
+    waiting: dict[str, list[Waiting]] = field(default_factory=dict)
+    suspense: dict[str, Sequence[Item]] = field(default_factory=dict)
+    _facts: list[tuple[object, ...]] = field(default_factory=list)
+    _journal: list[tuple[object, ...]] = field(default_factory=list)
+    _checkpoints: dict[str, Sequence[Checkpoint]] = field(default_factory=dict)
+    # For each account that loses checkpoints, the events in the last that it keeps.
+    _keep_through: dict[str, int] = field(default_factory=dict)
+
+    def add(self, change: Change) -> None:
+        """All but its outputs. If this raises, nothing of it is kept."""
+        account_id, through = change.account.account_id, change.keeps_checkpoints_through
+        if change.facts:
+            self._facts += [
+                (account_id, change.latest_use_date(f), encode_fact(f).decode()) for f in change.facts
+            ]
+        for posting in change.postings:
+            self._journal.append((account_id, *astuple(posting)))
+        if change.has_waited:
+            self.waiting[account_id] = still_waiting(change.account)
+        if through is not None:
+            self._keep_through[account_id] = through
+        if change.checkpoints or through is not None:
+            # Any second pass in one transaction is from the first event.
+            self._checkpoints[account_id] = change.checkpoints
+
+    def add_fact(self, account_id: str, fact: Fact) -> None:
+        """One that no pass of this account made, and so any pass may need."""
+        self._facts.append((account_id, date.max, encode_fact(fact).decode()))
+
+    async def write_history(self, db: Connection) -> None:
+        """What a later rebuild in this transaction must find."""
+        await history.append(db, "facts", self._facts)
+        await history.append(db, "journal", self._journal)
+        await outputs.add(db, self.outputs)
+        self._facts, self._journal, self.outputs = [], [], []
+
+    async def write(self, db: Connection) -> None:
+        await self.write_history(db)
+        await checkpoints.replace(db, self._keep_through, self._checkpoints)
+        await waiting.replace(db, self.waiting)
+        await suspense.replace(db, self.suspense)
