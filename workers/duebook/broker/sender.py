@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import UnknownTopicOrPartitionError
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from duebook.broker import kafka
 from duebook.contract.topics import partition_of
@@ -16,6 +17,8 @@ from duebook.settings import Settings
 # Topic without its prefix, key, value and headers.
 Sendable = tuple[str, bytes | None, bytes, list[tuple[str, bytes]]]
 _BATCH_BYTES = 512 * 1024
+# Below this, starting a codec here and in the broker costs more time than the bytes are worth.
+_COMPRESSED_FROM_BYTES = 16 * 1024
 
 
 class Landed(NamedTuple):
@@ -121,7 +124,8 @@ class Sender:
         stamp_ms: int | None,
     ) -> Landed:
         """One batch at a time, so that a later one cannot land after an earlier one has failed."""
-        name, batch = self._settings.topic(topic), producer.create_batch()
+        name, is_small = self._settings.topic(topic), sum(len(r[2]) for r in records) < _COMPRESSED_FROM_BYTES
+        batch = BatchBuilder(_BATCH_BYTES, 0) if is_small else producer.create_batch()
         offsets: list[tuple[int, int]] = []
 
         async def send_batch() -> None:
