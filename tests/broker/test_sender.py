@@ -1,6 +1,12 @@
 import random
 from collections import defaultdict
 
+import pytest
+import uvloop
+from aiokafka import conn
+from aiokafka.errors import KafkaConnectionError
+from aiokafka.protocol.metadata import MetadataRequest
+
 from duebook.broker.sender import Sender
 from tests.deployment import run
 
@@ -21,3 +27,14 @@ def test_a_key_goes_to_the_partition_that_the_java_clients_hash_gives_it(deploy)
         places[record.value][record.key] = record.partition
     assert places[b"ours"] == places[b"theirs"]
     assert set(places[b"ours"].values()) == set(range(7))
+
+
+def test_on_the_workers_loop_a_socket_that_has_just_closed_is_a_lost_connection(broker):
+    async def ask():
+        host, port = broker["DUEBOOK_KAFKA_BOOTSTRAP"].split(":")
+        connection = await conn.create_conn(host, int(port))
+        connection._writer.transport.abort()
+        await connection.send(MetadataRequest([]))
+
+    with pytest.raises(KafkaConnectionError):
+        uvloop.run(ask())

@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
-from duebook.broker.corrections import Admin, never_create_topics
+from duebook.broker.corrections import Admin, never_create_topics, notice_closed_sockets
 from duebook.broker.diagnosis import why_unreachable
 from duebook.broker.login import login_options
 from duebook.contract import topics
@@ -21,6 +21,7 @@ from duebook.settings import Settings
 TRANSIENT = (KafkaError, OSError)
 
 never_create_topics()
+notice_closed_sockets()
 
 
 class Unreachable(DuebookError):

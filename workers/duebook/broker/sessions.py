@@ -15,6 +15,8 @@ from aiokafka import conn
 from aiokafka.errors import KafkaConnectionError, KafkaError, SaslAuthenticationFailed
 from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeRequest
 
+from duebook.broker.corrections import Connection
+
 _RENEW_AT_SHARE = 0.7
 # Kafka refuses two renewals within a second.
 _SOONEST_SECONDS = 1.1
@@ -29,7 +31,7 @@ class _Bearer(conn.OAuthAuthenticator):  # type: ignore[misc]
         return await super().step(payload)
 
 
-class _Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
+class _Connection(Connection):
     _renew_at = math.inf
     _renewal: asyncio.Task[Exception | None] | None = None
 
