@@ -1,3 +1,4 @@
+import asyncio
 import random
 from collections import defaultdict
 
@@ -34,6 +35,7 @@ def test_on_the_workers_loop_a_socket_that_has_just_closed_is_a_lost_connection(
         host, port = broker["DUEBOOK_KAFKA_BOOTSTRAP"].split(":")
         connection = await conn.create_conn(host, int(port))
         connection._writer.transport.abort()
+        await asyncio.sleep(0)  # The socket is gone, and the task that reads it has yet to hear.
         await connection.send(MetadataRequest([]))
 
     with pytest.raises(KafkaConnectionError):
