@@ -7,10 +7,10 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -45,7 +45,8 @@ async def over_all_accounts(pool: Pool, work: Work[T], jobs: Jobs | None) -> Asy
     under_way: deque[asyncio.Future[T]] = deque()
     try:
         async for page in _pages(pool):
-            under_way.append(asyncio.wrap_future(executor.submit(_do, page)))
+            with _deaf_to_interrupts():
+                under_way.append(asyncio.wrap_future(executor.submit(_do, page)))
             if len(under_way) > 4 * jobs.processes:
                 yield await under_way.popleft()
         while under_way:
@@ -59,6 +60,16 @@ async def over_all_accounts(pool: Pool, work: Work[T], jobs: Jobs | None) -> Asy
             if not future.cancel():
                 future.exception()  # Or asyncio would report it too.
         executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """A process that starts meanwhile stays so. The command hears Ctrl-C, and waits for the pages in hand."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 async def _pages(pool: Pool) -> AsyncIterator[list[str]]:
@@ -89,8 +100,6 @@ _job: _Job
 
 def _begin(work: Work[Any], jobs: Jobs) -> None:
     global _job
-    # The command hears the interrupt too, and waits for the pages in hand.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_command, daemon=True).start()
     configure_logs("error", jobs.settings.redact, libraries=logging.CRITICAL)
     _job = _Job(work, jobs, asyncio.Runner(), AsyncExitStack())
