@@ -14,11 +14,10 @@ from duebook.books.tails import rebuild_tails
 from duebook.books.time_slices import in_time_slices
 from duebook.books.writes import Writes
 from duebook.contract import topics
-from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry, encode_json
 from duebook.contract.trace_context import Trace
 from duebook.engine import checkpoints, update
-from duebook.engine.publishing import Sent
+from duebook.engine.publishing import Sent, latest_retracted_date
 from duebook.engine.snapshots import SNAPSHOT_VERSION, encode_account
 from duebook.engine.update import Change
 from duebook.engine.upgrade import orders_to_forgo
@@ -101,8 +100,7 @@ class LockedAccounts:
         """Record an output that is on its topic already."""
         row = self._changed[account_id] = self.rows[account_id]
         row.sequence = max(row.sequence, sent.sequence)
-        if sent.type == OutputRetracted.TYPE:
-            row.retracted_date = max(row.retracted_date or date.min, sent.date)
+        row.retracted_date = latest_retracted_date([sent], row.retracted_date)
         self._writes.outputs.append((account_id, sent, body.encode()))
 
     async def rebuild(self, rows: list[Row], new: Mapping[str, list[Entry]]) -> None:

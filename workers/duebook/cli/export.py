@@ -200,6 +200,7 @@ def outputs(
     as_json: Json = False,
 ) -> None:
     """Every notice, order and retraction that was written, with its body as it was published."""
+    from duebook.contract.output import OutputRetracted
     from duebook.store.outputs import with_bodies
 
     first_date, last_date = _period(first, last)
@@ -209,7 +210,7 @@ def outputs(
         async with aclosing(with_bodies(pool, first_date, last_date, account_id)) as rows:
             async for name, sent, at, body in rows:
                 sheet.add(name, sent.sequence, sent.date, sent.type, at.isoformat("T", "seconds"), body)
-                retractions += sent.type == "output.retracted"
+                retractions += sent.type == OutputRetracted.TYPE
         return {"retractions": retractions}
 
     columns = ("account_id", "sequence", "date", "type", "recorded_at", "body")

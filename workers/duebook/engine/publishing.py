@@ -1,7 +1,7 @@
 """Which outputs to send: those newly implied, and a retraction of each that no longer is."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -49,6 +49,14 @@ class Message(Struct, gc=False):
 def cause_of(entry: Entry) -> Cause:
     source, event_id = entry.identity
     return {"type": entry.event.TYPE, "id": event_id, "source": source or None}
+
+
+def latest_retracted_date(sent: Iterable[Sent], earlier: date | None) -> date | None:
+    """The latest date of any output that these retract, or `earlier` if that is later."""
+    for record in sent:
+        if record.type == OutputRetracted.TYPE:
+            earlier = max(earlier or date.min, record.date)
+    return earlier
 
 
 def messages(

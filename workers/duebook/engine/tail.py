@@ -21,7 +21,7 @@ from duebook.contract.parsing import Entry
 from duebook.contract.payments import PaymentDeclined, PaymentReceived, PaymentReturned
 from duebook.contract.usage import UsageRead
 from duebook.engine import checkpoints, update
-from duebook.engine.checkpoints import Checkpoint, Mark
+from duebook.engine.checkpoints import Checkpoint
 from duebook.engine.publishing import Sent
 from duebook.engine.update import Change
 from duebook.rules.payments import confirmations, identity
@@ -59,12 +59,15 @@ def rebuild(
     known_refs = tail.known_refs.union(e.ref for e in tail.entries if e.ref and e.position <= start.position)
     _require_no_earlier_concern(start, entries, known_refs, tail.facts)
     decided = update.with_read_back_days(opened_date, tail.facts)
-    now, marks = _fold(start, entries, tail.facts, rulebook, decided, notice_date)
+    now, named = _begin(start, entries, tail.facts, rulebook, decided, notice_date)
+    marks = checkpoints.take(now, named)
 
     new = {entry.identity for entry in arrived}
     stood = [entry for entry in entries if entry.identity not in new]
     then = rulebook if opened_date == rulebook.opened_date else replace(rulebook, opened_date=opened_date)
-    before, _ = _fold(checkpoint.account(), stood, tail.facts, then, decided, notice_date)
+    before, named = _begin(checkpoint.account(), stood, tail.facts, then, decided, notice_date)
+    before.take(named)
+    before.finish()
     if before.account != latest or before.new_facts:
         raise HistoryNeeded
 
@@ -78,18 +81,19 @@ def rebuild(
     return change
 
 
-def _fold(
+def _begin(
     account: Account,
     entries: list[Entry],
     facts: list[Fact],
     rulebook: Rulebook,
     decided: date,
     notice_date: date,
-) -> tuple[Fold, list[Mark]]:
+) -> tuple[Fold, list[Entry]]:
+    """A pass, and the events for it to take, each with the id of the payment that it is about."""
     account.note_other_refs(identity.own_refs(entries))
     fold = Fold(SEQUENCE, account, Memory(), rulebook, decided, notice_date, facts)
     fold.find_next_date()
-    return fold, checkpoints.take(fold, confirmations.settle_claims(identity.identify(entries))[0])
+    return fold, confirmations.settle_claims(identity.identify(entries))[0]
 
 
 def _require_no_earlier_concern(

@@ -17,7 +17,6 @@ from duebook.account.rulebook import Rulebook
 from duebook.account.state import Waiting
 from duebook.account.waiting import dismissals
 from duebook.contract.event import AUTOPAY_PREFIX
-from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry
 from duebook.contract.payments import PaymentEvent, PaymentReceived
 from duebook.engine import checkpoints, publishing
@@ -63,10 +62,7 @@ class Change(Struct, gc=False):
 
     def retracted_date(self, earlier: date | None) -> date | None:
         """The latest date of any output retracted, now or before."""
-        for message in self.messages:
-            if message.sent.type == OutputRetracted.TYPE:
-                earlier = max(earlier or date.min, message.sent.date)
-        return earlier
+        return publishing.latest_retracted_date([message.sent for message in self.messages], earlier)
 
     @property
     def moved_out(self) -> list[MovedOut]:
