@@ -44,9 +44,14 @@ async def load(
                 pass
             await pool.execute("DELETE FROM outbox")
         gained = await pool.fetchval(SIZE) - empty
-        await _unpack_those_to_rename(pool)
-        await asyncio.gather(*(_multiply(pool, table, copies) for table in tables))
+        await copy_accounts(pool, copies, tables)
     return float(gained) / sum(map(len, months.values()))
+
+
+async def copy_accounts(pool: asyncpg.Pool, copies: int, tables: Sequence[str] = _TABLES) -> None:
+    """Every account is there this many times afterwards, each with another number in the place of TOKEN."""
+    await _unpack_those_to_rename(pool)
+    await asyncio.gather(*(_multiply(pool, table, copies) for table in tables))
 
 
 async def _unpack_those_to_rename(pool: asyncpg.Pool) -> None:
