@@ -28,7 +28,8 @@ async def load(
 ) -> float:
     """Applies the patterns' events through the real store, a month at a time, then copies the rows.
 
-    Returns the bytes that the database had gained for each event before the copying.
+    Only accounts with TOKEN in their names are copied. Returns the bytes that the database had gained for
+    each event before the copying.
     """
     async with database.connect(settings, reports=True) as pool:
         await migrate(pool)
@@ -95,10 +96,10 @@ async def _multiply(pool: asyncpg.Pool, table: str, copies: int) -> None:
             await db.execute(f"DROP INDEX {name}")
         # In order of date, so that an account's rows lie apart as they do when they come over months.
         # The series mentions the row only to keep that join order.
-        order = "" if table in ("accounts", "facts", "checkpoints") else "ORDER BY date"
+        order = "ORDER BY date" if table in ("events", "journal", "outputs") else ""
         await db.execute(
             f"INSERT INTO {table} ({names}) SELECT {values}"
-            f" FROM (SELECT * FROM {table} {order} OFFSET 0) t,"
+            f" FROM (SELECT * FROM {table} WHERE account_id LIKE '%{TOKEN}' {order} OFFSET 0) t,"
             " LATERAL generate_series(1, $1 + 0 * length(t.account_id)) copy",
             copies - 1,
         )

@@ -12,7 +12,7 @@ import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from duebook.books.store import database
+from duebook.books.store import database, receivables
 from duebook.books.store.coverage import gaps
 from duebook.books.store.dead_letters import StoredRecord
 from duebook.books.store.migrate import migrations
@@ -87,6 +87,7 @@ def fill(site):
             await gaps.accept(pool, [1], "operations", "A fixture")
             await processor_cursors.begin(pool, "stripe", datetime(2026, 1, 1, tzinfo=UTC))
             await sign_outs.add(pool, "a session", 3600)
+            await receivables.save(pool, datetime(2026, 1, 1, tzinfo=UTC), "{}")
 
     run(leave_unpublished())
     return views

@@ -14,6 +14,7 @@ from duebook.books.store.accounts import AccountRow
 from duebook.books.store.database import Connection
 from duebook.books.store.history import StoredHistory
 from duebook.books.store.outbox import Outgoing
+from duebook.books.store.staff.flags_and_refunds import for_staff
 from duebook.books.store.traces import Identity
 from duebook.books.writes import Writes
 from duebook.contract import topics
@@ -267,6 +268,7 @@ class LockedAccounts:
         row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
         row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
         row.confirm_by_dates = confirm_by_dates(account.orders) if account.orders else None
+        row.for_staff = for_staff(account)
         row.referable, row.rebuild_at, row.quarantine = account.referral.ever_referable, None, None
 
     def _has_news(self, row: AccountRow, snapshot: bytes, change: Change) -> bool:

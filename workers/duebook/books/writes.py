@@ -62,3 +62,4 @@ class Writes:
         await checkpoints.replace(db, self._keep_through, self._checkpoints)
         await waiting.replace(db, self.waiting)
         await suspense.replace(db, self.suspense)
+        await waiting.describe(db, list(self.waiting))

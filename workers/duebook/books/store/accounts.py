@@ -31,6 +31,7 @@ class AccountRow(Struct, gc=False):
     confirm_by_dates: list[date] | None
     retracted_date: date | None
     event_bytes: int
+    for_staff: str | None
 
     def count(self, entries: Sequence[Entry]) -> None:
         """These have just been stored."""
@@ -156,30 +157,13 @@ async def count(pool: Pool) -> int:
     return int(await pool.fetchval("SELECT count(*) FROM accounts"))
 
 
-async def quarantined(db: Connection | Pool, limit: int | None = None) -> dict[str, str]:
-    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY 1 LIMIT $1"
-    return {record[0]: record[1] for record in await db.fetch(query, limit)}
+async def quarantined(db: Connection | Pool, limit: int | None = None, offset: int = 0) -> dict[str, str]:
+    query = "SELECT account_id, quarantine FROM accounts WHERE quarantine IS NOT NULL ORDER BY 1"
+    return {record[0]: record[1] for record in await db.fetch(query + " LIMIT $1 OFFSET $2", limit, offset)}
 
 
-async def once_held_a_refund(db: Connection) -> list[AccountRow]:
-    """Those that may hold one now, since such an account has a day to open every day."""
-    query = (
-        f"SELECT {COLUMNS} FROM accounts WHERE next_date IS NOT NULL"
-        " AND account_id = ANY(ARRAY(SELECT DISTINCT account_id FROM outputs WHERE type = 'refund.held'))"
-    )
-    return [AccountRow(*record) for record in await db.fetch(query)]
-
-
-async def perhaps_flagged(db: Connection) -> list[AccountRow]:
-    """Those that were flagged for staff, and whose flag nobody has asked to clear since."""
-    query = (
-        f"SELECT {COLUMNS} FROM accounts WHERE account_id = ANY(ARRAY("
-        "  SELECT account_id FROM outputs o WHERE type = 'account.flagged' AND NOT EXISTS ("
-        "   SELECT FROM events e WHERE e.account_id = o.account_id AND hashtext(ref) IS NULL"
-        "   AND e.type = 'flag.cleared' AND e.date >= o.date AND e.recorded_at > o.recorded_at OFFSET 0)"
-        ")) ORDER BY account_id"
-    )
-    return [AccountRow(*record) for record in await db.fetch(query)]
+async def count_quarantined(db: Connection) -> int:
+    return int(await db.fetchval("SELECT count(*) FROM accounts WHERE quarantine IS NOT NULL"))
 
 
 async def missing(pool: Pool) -> list[str]:

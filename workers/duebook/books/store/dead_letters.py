@@ -152,7 +152,9 @@ async def that_may_name(db: Connection, event_id: str) -> list[Letter]:
     """The latest hundred, oldest first. Those of an earlier release have no `event_id`, and are searched."""
     rows = await db.fetch(
         "SELECT * FROM dead_letters WHERE event_id = $1"
-        " OR (event_id IS NULL AND position($2::bytea IN coalesce(value, '') || headers) > 0)"
+        " OR (event_id IS NULL"
+        "  AND recorded_at < (SELECT applied_at + interval '1 hour' FROM schema_migrations WHERE version = 4)"
+        "  AND position($2::bytea IN coalesce(value, '') || headers) > 0)"
         ' ORDER BY recorded_at DESC, "offset" DESC LIMIT 100',
         event_id,
         event_id.encode(errors="replace"),

@@ -6,8 +6,9 @@ from importlib import resources
 import asyncpg
 
 from duebook.base.errors import DuebookError
-from duebook.books.store import outbox, tariff_and_clock
+from duebook.books.store import outbox, tariff_and_clock, waiting
 from duebook.books.store.database import Connection, Lock, Pool
+from duebook.books.store.staff import flags_and_refunds
 
 
 @cache
@@ -48,6 +49,8 @@ async def migrate(pool: Pool, *, beside_others: bool = False) -> list[int]:
                 await db.execute("INSERT INTO schema_migrations (version) VALUES ($1)", version)
             if 4 in versions:
                 await outbox.deal_into_shares(db)
+                await waiting.describe_all(db)
+                await flags_and_refunds.note_earlier_refunds(db)
             return versions
     except (asyncpg.InsufficientPrivilegeError, asyncpg.InvalidSchemaNameError) as error:
         async with pool.acquire() as db:

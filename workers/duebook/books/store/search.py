@@ -112,9 +112,7 @@ async def balances(db: Connection, account_ids: Sequence[str]) -> dict[str, int]
 
 
 async def accounts_owing(db: Connection, cents: int, limit: int) -> list[str]:
-    """The one query that reads every account: an index on balances would slow each payment."""
-    await db.execute("SET LOCAL enable_seqscan = on")
-    query = "SELECT account_id FROM accounts WHERE balance_cents = $1 LIMIT $2"
+    query = "SELECT account_id FROM accounts WHERE balance_cents = $1 AND balance_cents > 0 LIMIT $2"
     return [record["account_id"] for record in await db.fetch(query, cents, limit)]
 
 

@@ -1,8 +1,7 @@
 """Events kept without effect so far, listed for operators."""
 
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from duebook.books.store.database import Connection
 from duebook.contract.bills import cents_of
@@ -19,6 +18,15 @@ _IN_SUSPENSE = (
     "EXISTS (SELECT FROM suspense s WHERE (s.account_id, s.source, s.event_id)"
     " = (waiting.account_id, waiting.source, waiting.event_id) OFFSET 0)"
 )
+_DESCRIBED_AT_ONCE = 1000
+
+
+class WaitingTotals(NamedTuple):
+    events: int
+    # Those that the list of suspense does not have.
+    outside_suspense: int
+    # Each type's count and amount.
+    by_type: dict[str, dict[str, Any]]
 
 
 async def replace(db: Connection, by_account: Mapping[str, list[Waiting]]) -> None:
@@ -40,20 +48,55 @@ async def replace(db: Connection, by_account: Mapping[str, list[Waiting]]) -> No
     )
 
 
+async def describe(db: Connection, account_ids: Sequence[str]) -> None:
+    """Notes what the totals need, so that they read no event. Call it once both lists of these are set."""
+    if not account_ids:
+        return
+    # What another account handed over is no event, and has no type.
+    records = await db.fetch(
+        f"SELECT account_id, source, event_id, {_IN_SUSPENSE}, (SELECT body FROM events e"
+        "  WHERE (e.id, e.source) = (waiting.event_id, waiting.source))"
+        " FROM waiting WHERE account_id = ANY($1::text[])"
+        f" AND (type IS NULL OR in_suspense <> {_IN_SUSPENSE})",
+        account_ids,
+    )
+    if records:
+        events = [body and reread(body.encode()).event for *_, body in records]
+        await db.execute(
+            "UPDATE waiting w SET (in_suspense, type, amount_cents) = (u.in_suspense, u.type, u.cents)"
+            " FROM unnest($1::text[], $2::text[], $3::text[], $4::boolean[], $5::text[], $6::bigint[])"
+            " u (account_id, source, event_id, in_suspense, type, cents)"
+            " WHERE (w.account_id, w.source, w.event_id) = (u.account_id, u.source, u.event_id)",
+            *([record[n] for record in records] for n in range(4)),
+            [event.TYPE if event else "" for event in events],
+            [event and cents_of(event) for event in events],
+        )
+
+
+async def describe_all(db: Connection) -> None:
+    """For the migration that adds those columns."""
+    account_ids = [name for (name,) in await db.fetch("SELECT DISTINCT account_id FROM waiting")]
+    for start in range(0, len(account_ids), _DESCRIBED_AT_ONCE):
+        await describe(db, account_ids[start : start + _DESCRIBED_AT_ONCE])
+
+
 async def oldest(
     db: Connection, limit: int, account_id: str | None = None, offset: int = 0, *, with_suspense: bool = True
 ) -> list[dict[str, Any]]:
     """Each with its day, its age and its sentence, and its payment's id and its amount if it has them."""
+    # An account's own are gathered first, so that the whole queue is never walked in search of them.
+    whose = "waiting" if account_id is None else "(SELECT * FROM waiting WHERE account_id = $3 OFFSET 0) own"
     records = await db.fetch(
         f"SELECT w.*, type, date, {AGE_DAYS}, body, ("
         "  SELECT payment_id FROM suspense s"
         "  WHERE (s.account_id, s.source, s.event_id) = (w.account_id, w.source, w.id)"
         ") AS held_as FROM ("
-        f"  SELECT event_id AS id, source, account_id, reason, since_at, {_IN_SUSPENSE} AS in_suspense"
-        f"  FROM waiting WHERE ($2::text IS NULL OR account_id = $2) AND ($4 OR NOT {_IN_SUSPENSE})"
-        "  ORDER BY since_at, account_id, event_id, source LIMIT $1 OFFSET $3"
-        ") w JOIN events USING (id, source) ORDER BY since_at, w.account_id, id, source",
-        *(limit, account_id, offset, with_suspense),
+        "  SELECT event_id AS id, source, account_id, reason, since_at, in_suspense"
+        f"  FROM {whose} {'' if with_suspense else 'WHERE NOT in_suspense'}"
+        "  ORDER BY since_at, account_id, event_id, source LIMIT $1 OFFSET $2"
+        ") w, LATERAL (SELECT type, date, body FROM events WHERE (id, source) = (w.id, w.source) OFFSET 0) e"
+        " ORDER BY since_at, account_id, id, source",
+        *(limit, offset, *([] if account_id is None else [account_id])),
     )
     listed = [dict(record) for record in records]
     for waiting in listed:
@@ -67,20 +110,17 @@ async def oldest(
     return listed
 
 
-async def totals(db: Connection) -> dict[str, dict[str, Any]]:
-    """The count and amount of all that wait, by type. Needs a transaction."""
-    counts, cents = Counter[str](), Counter[str]()
-    query = (
-        "SELECT type, amount_cents, CASE WHEN amount_cents IS NULL THEN body END, count(*)"
-        " FROM waiting w JOIN events e ON (e.id, e.source) = (w.event_id, w.source) GROUP BY 1, 2, 3"
+async def totals(db: Connection) -> WaitingTotals:
+    records = await db.fetch(
+        "SELECT type, count(*), count(*) FILTER (WHERE NOT in_suspense) AS outside,"
+        " coalesce(sum(amount_cents), 0)::bigint AS cents FROM waiting GROUP BY type ORDER BY type"
     )
-    async for kind, known_cents, body, number in db.cursor(query, prefetch=2000):
-        counts[kind] += number
-        cents[kind] += number * (known_cents or cents_of(reread(body.encode()).event) or 0)
-    return {kind: {"count": counts[kind], "amount": dollars(cents[kind])} for kind in sorted(counts)}
+    return WaitingTotals(
+        sum(record["count"] for record in records),
+        sum(record["outside"] for record in records),
+        {r["type"]: {"count": r["count"], "amount": dollars(r["cents"])} for r in records if r["type"]},
+    )
 
 
-async def count(db: Connection, *, with_suspense: bool = True) -> int:
-    return int(
-        await db.fetchval(f"SELECT count(*) FROM waiting WHERE $1 OR NOT {_IN_SUSPENSE}", with_suspense)
-    )
+async def count_outside_suspense(db: Connection) -> int:
+    return int(await db.fetchval("SELECT count(*) FROM waiting WHERE NOT in_suspense"))

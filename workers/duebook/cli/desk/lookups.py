@@ -66,8 +66,16 @@ def _about(match: Match) -> str:
     return "; ".join(filter(None, (match.details, *notes)))
 
 
+_CUT = {
+    "held_refunds": "Held refunds",
+    "awaiting": "Actions that await a second person",
+    "flagged": "Flagged accounts",
+    "quarantined": "Quarantined accounts",
+}
+
+
 def waiting(
-    limit: Annotated[int, typer.Option(min=1, help="How many events to list, oldest first.")] = 1000,
+    limit: Annotated[int, typer.Option(min=1, help="How many of each kind to list, oldest first.")] = 1000,
     as_json: Json = False,
 ) -> None:
     """List what needs a person: waiting events, suspense, held refunds, bank entries and quarantines."""
@@ -100,6 +108,9 @@ def waiting(
         say(f"Gap {gap['id']}, which holds back every day: {gap['what']}.")
     for held in found["quarantined"]:
         say(f"Quarantined: account {held['account_id']}: {held['reason']}")
+    for queue, name in _CUT.items():
+        if more := found[f"{queue}_total"] - len(found[queue]):
+            say(f"{name} not listed: {more:,}. Raise --limit.")
 
 
 def _money(event: dict[str, Any]) -> str:

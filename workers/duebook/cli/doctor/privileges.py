@@ -18,7 +18,7 @@ _WORKER_WRITES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("events", "facts", "journal", "outputs", "closings", "closed_accounts"), _ADD),
     **dict.fromkeys(("rulebook", "positions", "gaps", "dead_letters", "bank_entries", "actions"), _CHANGE),
     **dict.fromkeys(("accounts", "checkpoints", "waiting", "suspense"), _ALL),
-    "ach_files": _CHANGE,
+    **dict.fromkeys(("ach_files", "receivables"), _CHANGE),
     "ach_orders": ("INSERT", "DELETE"),
     **dict.fromkeys(("outbox", "traces", "sign_outs"), ("INSERT", "DELETE")),
 }

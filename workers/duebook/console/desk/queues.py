@@ -3,7 +3,6 @@
 from datetime import date
 from typing import Any
 
-from duebook.books.reading import account_of
 from duebook.books.store import (
     accounts,
     bank_entries,
@@ -15,14 +14,13 @@ from duebook.books.store import (
 )
 from duebook.books.store.coverage import gaps
 from duebook.books.store.database import Connection, Pool, read_only
-from duebook.books.store.staff import actions
+from duebook.books.store.staff import actions, flags_and_refunds
 from duebook.console.desk.actions import ApproveRefund
 from duebook.console.desk.records import as_record
-from duebook.console.desk.shapes import Record
 from duebook.contract.account_life import AccountFlagged
 from duebook.contract.money import dollars
 from duebook.contract.sentences import reason_sentence
-from duebook.core.engine.view import account_view, order_view
+from duebook.core.engine.view import order_view
 
 
 async def read_queues(
@@ -34,27 +32,36 @@ async def read_queues(
     """
     async with read_only(pool) as db:
         opened_date = (await tariff_and_clock.read(db)).opened_date
-        awaiting = await awaiting_records(db)
-        held = await suspense.totals(db)
+        held, waits = await suspense.totals(db), await waiting.totals(db)
+        to_review = await flags_and_refunds.counts(db)
         items = [item async for item in suspense.oldest(db, limit, offset)]
         for item in items:
             item["amount"] = dollars(item.pop("amount_cents"))
-        quarantined = await accounts.quarantined(db)
+        quarantined = await accounts.quarantined(db, limit, offset)
+        awaiting = await actions.longest_awaiting(db, limit, offset)
+        flags = await flags_and_refunds.flagged(db, limit, offset)
         return {
-            "total": await waiting.count(db, with_suspense=with_suspense),
+            "total": waits.events if with_suspense else waits.outside_suspense,
             "waiting": await waiting.oldest(db, limit, None, offset, with_suspense=with_suspense),
-            "totals": await waiting.totals(db),
+            "totals": waits.by_type,
             "suspense": {"count": held.items, "amount": dollars(held.cents), "items": items},
-            "held_refunds": await held_refunds(db, awaiting),
-            "awaiting": [record.model_dump() for record in awaiting],
+            "held_refunds_total": to_review.held_refunds,
+            "held_refunds": await _held_refunds(db, limit, offset),
+            "awaiting_total": await actions.count_awaiting(db),
+            "awaiting": [as_record(row).model_dump() for row in awaiting],
             "bank_entries_total": await bank_entries.count_waiting(db),
             "bank_entries": await bank_entries.oldest_waiting(db, limit, offset),
             "dead_letters_total": await dead_letters.count_open(db),
             "dead_letters": await dead_letters.open_letters(db, limit, offset),
+            "quarantined_total": await accounts.count_quarantined(db),
             "quarantined": [{"account_id": name, "reason": reason} for name, reason in quarantined.items()],
             "overdue_orders_total": await orders.count_overdue(db, opened_date),
             "overdue_orders": await _overdue_orders(db, opened_date, limit, offset),
-            "flagged": await flagged_accounts(db),
+            "flagged_total": to_review.flagged,
+            "flagged": [
+                {"account_id": name, "reason": reason_sentence(AccountFlagged, flag)}
+                for name, flag in flags.items()
+            ],
             "gaps": [{"id": g.id, "found_at": g.found_at, "what": str(g)} for g in await gaps.unaccepted(db)],
         }
 
@@ -68,29 +75,10 @@ async def _overdue_orders(db: Connection, opened_date: date, limit: int, offset:
     return found[offset:]
 
 
-async def flagged_accounts(db: Connection) -> list[dict[str, str]]:
-    book, found = await tariff_and_clock.read(db), []
-    for row in await accounts.perhaps_flagged(db):
-        if (account := await account_of(db, row, book)) and (flag := account.protections.flag):
-            found.append({"account_id": row.account_id, "reason": reason_sentence(AccountFlagged, flag)})
-    return found
-
-
-async def awaiting_records(db: Connection) -> list[Record]:
-    return [as_record(row) for row in reversed(await actions.latest(db, None, "awaiting", None))]
-
-
-async def held_refunds(db: Connection, awaiting: list[Record]) -> list[dict[str, Any]]:
+async def _held_refunds(db: Connection, limit: int, offset: int) -> list[dict[str, Any]]:
+    held = await flags_and_refunds.held_refunds(db, limit, offset)
+    rows = await actions.awaiting_on(db, ApproveRefund.NAME, [r["account_id"] for r in held]) if held else []
     asked = {
-        (record.fields["account_id"], record.fields["amount"]): record.id
-        for record in awaiting
-        if record.action == ApproveRefund.NAME
+        (record.fields["account_id"], record.fields["amount"]): record.id for record in map(as_record, rows)
     }
-    book, found = await tariff_and_clock.read(db), []
-    for row in await accounts.once_held_a_refund(db):
-        account = await account_of(db, row, book)
-        view = (account_view(account, book.tariff) if account else None) or {}
-        for refund in view.get("held_refunds", ()):
-            about = {"account_id": row.account_id, "credit": view["credit"]}
-            found.append(refund | about | {"awaiting_id": asked.get((row.account_id, refund["amount"]))})
-    return sorted(found, key=lambda refund: (refund["held_date"], refund["account_id"]))
+    return [refund | {"awaiting_id": asked.get((refund["account_id"], refund["amount"]))} for refund in held]

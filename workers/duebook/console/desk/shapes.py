@@ -199,22 +199,26 @@ class OpenGap(Shape):
 
 
 class Queues(Shape):
-    """Each list has its oldest first. One with a total is cut to `offset` and `limit`."""
+    """Each list but `gaps` is cut to `offset` and `limit`. One that has days has its oldest first."""
 
     total: int
     waiting: list[WaitingEvent]
     totals: dict[str, Total] = Field(description="Of the waiting events, by type")
     suspense: Suspense
+    held_refunds_total: int
     held_refunds: list[HeldRefund]
+    awaiting_total: int
     awaiting: list[Record]
     bank_entries_total: int
     bank_entries: list[dict[str, Any]]
     dead_letters_total: int
     dead_letters: list[dict[str, Any]]
+    quarantined_total: int
     quarantined: list[dict[str, str]]
     overdue_orders_total: int
     overdue_orders: list[OverdueOrder]
     gaps: list[OpenGap]
+    flagged_total: int
     flagged: list[dict[str, str]] = Field(description="Accounts for staff to look at, each with a `reason`")
 
 

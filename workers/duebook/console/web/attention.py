@@ -7,7 +7,7 @@ from duebook.base.wording import money
 from duebook.books.store import waiting
 from duebook.books.store.backlog import Backlog
 from duebook.books.store.database import Connection
-from duebook.console.desk.queues import awaiting_records, flagged_accounts, held_refunds
+from duebook.books.store.staff import actions, flags_and_refunds
 from duebook.contract.service_area import ZONE
 from duebook.core.tariff.calendar import NEVER
 from duebook.settings import Settings
@@ -25,18 +25,17 @@ class Need(NamedTuple):
 
 
 async def needs(db: Connection, backlog: Backlog) -> list[Need]:
-    awaiting = await awaiting_records(db)
-    held = [refund for refund in await held_refunds(db, awaiting) if not refund["approved"]]
+    to_review = await flags_and_refunds.counts(db)
     every = [
         Need("Gaps in the input", backlog.gaps, "gaps"),
-        Need("Actions that await a second person", len(awaiting), "awaiting"),
+        Need("Actions that await a second person", await actions.count_awaiting(db), "awaiting"),
         Need("Payments in suspense", backlog.suspense_items, "suspense", money(backlog.suspense_cents)),
-        Need("Held refunds", len(held), "held-refunds"),
+        Need("Held refunds", to_review.unapproved_refunds, "held-refunds"),
         Need("Overdue orders", backlog.overdue_orders, "overdue-orders"),
         Need("Bank entries", backlog.bank_entries, "bank-entries"),
         Need("Dead letters", backlog.dead_letters, "dead-letters"),
-        Need("Other waiting events", await waiting.count(db, with_suspense=False), "waiting"),
-        Need("Flagged accounts", len(await flagged_accounts(db)), "flagged"),
+        Need("Other waiting events", await waiting.count_outside_suspense(db), "waiting"),
+        Need("Flagged accounts", to_review.flagged, "flagged"),
         Need("Quarantined accounts", backlog.quarantined_accounts, "quarantined"),
     ]
     return [need for need in every if need.number]

@@ -99,6 +99,7 @@ class Console:
             quarantined = (
                 await accounts.quarantined(self._pool, _LISTED) if backlog.quarantined_accounts else {}
             )
+            counted = await self._receivables.latest(backlog.opened_date)
         except TRANSIENT:
             return None
         return {
@@ -108,5 +109,6 @@ class Console:
             "waiting": events,
             "letters": letters,
             "quarantined": quarantined,
-            "receivables": await self._receivables.latest(backlog.opened_date),
+            "receivables": counted,
+            "is_counting": self._receivables.is_counting,
         }

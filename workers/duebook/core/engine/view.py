@@ -14,7 +14,7 @@ from duebook.core.account.balances import (
     refundable_cents,
     written_off_cents,
 )
-from duebook.core.account.subjects import Account, HeldRefund, Hold, Order
+from duebook.core.account.subjects import Account, Hold, Order
 from duebook.core.rules.payments.autopay import paused_until
 from duebook.core.rules.to_pay import figures
 from duebook.core.tariff.calendar import NEVER, day_text
@@ -95,7 +95,7 @@ def account_view(account: Account, tariff: Tariff, day: date = NEVER) -> dict[st
     if account.holds and to_pay["autopay"] and (until_date := paused_until(account, terms)):
         view["autopay_paused_until_date"] = day_text(until_date)
     if account.held_refunds.by_refund_id:
-        view["held_refunds"] = [_held_refund(*pair) for pair in account.held_refunds.by_refund_id.items()]
+        view["held_refunds"] = held_refund_views(account)
     if account.pledges and (pledges := _pledges(account)):
         view["pledges"] = pledges
     if account.protections.flag:
@@ -126,13 +126,16 @@ def _pledges(account: Account) -> list[dict[str, str]]:
     ]
 
 
-def _held_refund(refund_id: str, held: HeldRefund) -> dict[str, Any]:
-    return {
-        "refund_id": refund_id,
-        "amount": dollars(held.amount_cents),
-        "held_date": day_text(held.held_date),
-        "approved": held.approved,
-    }
+def held_refund_views(account: Account) -> list[dict[str, Any]]:
+    return [
+        {
+            "refund_id": refund_id,
+            "amount": dollars(held.amount_cents),
+            "held_date": day_text(held.held_date),
+            "approved": held.approved,
+        }
+        for refund_id, held in account.held_refunds.by_refund_id.items()
+    ]
 
 
 def _hold(hold: Hold) -> dict[str, str]:

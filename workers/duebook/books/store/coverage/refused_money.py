@@ -34,7 +34,9 @@ _decode = json.Decoder(MoneyUnread).decode
 
 
 async def is_flooded(db: Connection) -> bool:
-    query = f"SELECT FROM ({_DOUBTFUL}) doubtful WHERE named IS NULL OFFSET {FLOOD - 1}"
+    query = (
+        f"SELECT FROM ({_DOUBTFUL} AND account_id IS NULL) doubtful WHERE named IS NULL OFFSET {FLOOD - 1}"
+    )
     return bool(await db.fetchval(f"SELECT EXISTS ({query})"))
 
 

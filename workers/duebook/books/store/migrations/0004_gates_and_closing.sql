@@ -33,7 +33,7 @@ ALTER TABLE rulebook ADD topic_prefix text, ADD consumer_group text, ADD output_
 ALTER TABLE rulebook ADD workers_clock text;
 -- Refused records: the source and id that each gives, if they can be read. Earlier letters have neither.
 ALTER TABLE dead_letters ADD source text COLLATE "C", ADD event_id text COLLATE "C";
-CREATE INDEX dead_letters_by_event ON dead_letters (event_id);
+CREATE INDEX dead_letters_by_event ON dead_letters (event_id, recorded_at);
 CREATE INDEX dead_letters_by_account ON dead_letters (account_id) WHERE resolved_at IS NULL;
 -- Finds the accounts that an id masked as a card number may be. See worker/retrying.py.
 CREATE INDEX accounts_by_last_digits ON accounts (right(account_id, 4))
@@ -124,5 +124,25 @@ CREATE TABLE sign_outs (
     kept_until timestamptz NOT NULL
 );
 
--- For the desk's list of flagged accounts.
-CREATE INDEX outputs_of_flags ON outputs (account_id) WHERE type = 'account.flagged';
+-- The desk's queues. Each list follows an index, and each total reads only its own queue.
+-- An account's flag and held refunds, while it has any. See staff/flags_and_refunds.py, which also fills it.
+ALTER TABLE accounts ADD for_staff jsonb;
+CREATE INDEX accounts_for_staff ON accounts (account_id) WHERE for_staff IS NOT NULL;
+DROP INDEX outputs_of_held_refunds;
+-- waiting.py fills these in.
+ALTER TABLE waiting ADD type text, ADD amount_cents bigint, ADD in_suspense boolean NOT NULL DEFAULT false;
+CREATE INDEX waiting_by_age ON waiting (since_at, account_id, event_id, source);
+CREATE INDEX waiting_outside_suspense ON waiting (since_at, account_id, event_id, source) WHERE NOT in_suspense;
+CREATE INDEX suspense_by_age ON suspense (date, account_id, payment_id);
+DROP INDEX actions_awaiting;
+CREATE INDEX actions_by_state ON actions (state, asked_at);
+CREATE INDEX actions_by_fields ON actions USING gin ((fields::jsonb) jsonb_path_ops) WITH (fastupdate = off);
+-- For the accounts that owe exactly what a payment in suspense pays.
+CREATE INDEX accounts_by_balance ON accounts (balance_cents) WHERE balance_cents > 0;
+
+-- The overview's latest count of receivables by age, as JSON. It is a cache: see console/web/receivables.py.
+CREATE TABLE receivables (
+    only_row   boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    counted_at timestamptz NOT NULL,
+    figures    text NOT NULL
+);

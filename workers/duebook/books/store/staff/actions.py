@@ -41,7 +41,7 @@ _ASKED = (*_COLUMNS[: _COLUMNS.index("state")], "date")
 _DECIDED = ("account_ids", "amount_cents", *_COLUMNS[_COLUMNS.index("state") : _COLUMNS.index("decided_at")])
 # With OFFSET, PostgreSQL looks each one up, and never reads all the events to join them.
 _APPLIED = "EXISTS (SELECT FROM events e WHERE (e.id, e.source) = (event_id, event_source) OFFSET 0)"
-_SELECT = f"SELECT {', '.join(_COLUMNS)}, {_APPLIED} FROM actions"
+_SELECT = f"SELECT {', '.join(_COLUMNS)}, {_APPLIED} FROM"
 
 
 @asynccontextmanager
@@ -66,24 +66,40 @@ async def decide(db: Connection, row: ActionRow) -> None:
 
 
 async def read(db: Connection, action_id: str) -> ActionRow | None:
-    record = await db.fetchrow(f"{_SELECT} WHERE id = $1", action_id) if action_id.isprintable() else None
+    record = (
+        await db.fetchrow(f"{_SELECT} actions WHERE id = $1", action_id) if action_id.isprintable() else None
+    )
     return ActionRow(*record) if record else None
 
 
 async def latest(
     db: Connection, limit: int | None, state: str | None, account_id: str | None, offset: int = 0
 ) -> list[ActionRow]:
-    wanted = {"state = ${}": state, "account_ids @> ARRAY[${}]": account_id}
-    given = {test: value for test, value in wanted.items() if value is not None}
-    where = " AND ".join(test.format(n) for n, test in enumerate(given, 3)) or "true"
-    query = f"{_SELECT} WHERE {where} ORDER BY asked_at DESC, id LIMIT $1 OFFSET $2"
-    return [ActionRow(*record) for record in await db.fetch(query, limit, offset, *given.values())]
+    given = [] if account_id is None else [[account_id]]
+    query = f"{_SELECT} {_among('account_ids && $3::text[]') if given else 'actions'}"
+    query += f" WHERE state = ${len(given) + 3}" if state else ""
+    query += " ORDER BY asked_at DESC, id LIMIT $1 OFFSET $2"
+    return await _rows(db, query, limit, offset, *given, *filter(None, [state]))
+
+
+async def longest_awaiting(db: Connection, limit: int, offset: int) -> list[ActionRow]:
+    query = f"{_SELECT} actions WHERE state = 'awaiting' ORDER BY asked_at, id LIMIT $1 OFFSET $2"
+    return await _rows(db, query, limit, offset)
+
+
+async def count_awaiting(db: Connection) -> int:
+    return int(await db.fetchval("SELECT count(*) FROM actions WHERE state = 'awaiting'"))
+
+
+async def awaiting_on(db: Connection, name: str, account_ids: Sequence[str]) -> list[ActionRow]:
+    query = f"{_SELECT} {_among('account_ids && $2::text[]')} WHERE state = 'awaiting' AND name = $1"
+    return await _rows(db, query + " ORDER BY asked_at", name, account_ids)
 
 
 async def asked_between(
     db: Connection, first: datetime.date, last: datetime.date
 ) -> AsyncIterator[ActionRow]:
-    query = f"{_SELECT} WHERE (asked_at AT TIME ZONE $3)::date BETWEEN $1 AND $2 ORDER BY asked_at"
+    query = f"{_SELECT} actions WHERE (asked_at AT TIME ZONE $3)::date BETWEEN $1 AND $2 ORDER BY asked_at"
     async for record in db.cursor(query, first, last, ZONE.key):
         yield ActionRow(*record)
 
@@ -91,21 +107,21 @@ async def asked_between(
 async def alike(db: Connection, name: str, fields: str, but_id: str, days: int) -> list[ActionRow]:
     """The same action under another id: those that await a second person first, then the latest done."""
     query = (
-        f"{_SELECT} WHERE (name, fields) = ($1, $2) AND id <> $3"
+        f"{_SELECT} {_among('fields::jsonb @> $2::text::jsonb')} WHERE (name, fields) = ($1, $2) AND id <> $3"
         " AND (state = 'awaiting' OR (state = 'done' AND asked_at > now() - make_interval(days => $4)))"
         " ORDER BY state, asked_at DESC LIMIT 3"
     )
-    return [ActionRow(*record) for record in await db.fetch(query, name, fields, but_id, days)]
+    return await _rows(db, query, name, fields, but_id, days)
 
 
 async def not_done_about(db: Connection, fields: Mapping[str, object], but_id: str) -> list[ActionRow]:
     """The latest that have these fields, and were rejected or still await. `action` is a field too."""
     query = (
-        f"{_SELECT} WHERE state <> 'done' AND id <> $2"
-        " AND (fields::jsonb || jsonb_build_object('action', name)) @> $1::text::jsonb"
-        " ORDER BY asked_at DESC LIMIT 5"
+        f"{_SELECT} {_among('fields::jsonb @> $1::text::jsonb')}"
+        " WHERE state <> 'done' AND id <> $2 AND name = coalesce($3, name) ORDER BY asked_at DESC LIMIT 5"
     )
-    return [ActionRow(*record) for record in await db.fetch(query, json.encode(fields).decode(), but_id)]
+    own = {name: value for name, value in fields.items() if name != "action"}
+    return await _rows(db, query, json.encode(own).decode(), but_id, fields.get("action"))
 
 
 async def cents_done_alone(db: Connection, account_ids: Sequence[str], days: int) -> int:
@@ -136,3 +152,12 @@ async def unsent(db: Connection) -> dict[str, str]:
 async def note_published(db: Connection, ids: Sequence[str]) -> None:
     query = "UPDATE actions SET published_at = now() WHERE id = ANY($1::text[]) AND published_at IS NULL"
     await db.execute(query, ids)
+
+
+def _among(condition: str) -> str:
+    """Those few are found first, by their own index. PostgreSQL might otherwise walk back through all."""
+    return f"(SELECT * FROM actions WHERE {condition} OFFSET 0) actions"
+
+
+async def _rows(db: Connection, query: str, *arguments: object) -> list[ActionRow]:
+    return [ActionRow(*record) for record in await db.fetch(query, *arguments)]
