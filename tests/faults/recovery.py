@@ -32,7 +32,7 @@ class Stopwatch:
             with suppress(*self._outages):
                 if await self._is_applied() and await self._is_committed():
                     return round(time.monotonic() - began, 1)
-            await asyncio.sleep(0.25)
+            await asyncio.sleep(0.4)
 
     async def _is_committed(self):
         """New clients ask each time, since old ones may wait on a broker that is gone."""

@@ -86,7 +86,7 @@ class Rig:
                 self.mark()
                 self.start()
             assert time.monotonic() < deadline, f"still waiting for {what}"
-            await asyncio.sleep(0.1 if self._stopwatch else 0.03)
+            await asyncio.sleep(0.2 if self._stopwatch else 0.03)
 
     async def until_members(self, count):
         async def formed():

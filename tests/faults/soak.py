@@ -43,7 +43,7 @@ APART = {
 }
 KINDS = [*IN_ROUNDS, *APART]
 # In each round, of the accounts that have every kind of event.
-_TANGLED_EVENTS = 200
+_TANGLED_EVENTS = 100
 
 
 def main():

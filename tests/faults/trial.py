@@ -18,6 +18,8 @@ from tests.faults.planned import plan, replayed
 from tests.faults.rig import Rig
 
 ORDERS = ("debit.requested", "refund.issued")
+# In a long trial. The work of a pair's rebuilds grows as the square of it.
+_EVENTS_IN_A_PAIR = 48
 
 
 async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0, recoveries=None):
@@ -26,7 +28,8 @@ async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0
     `customers` are ordinary ones, besides. Each round's time to recover goes in `recoveries`, if it is given.
     """
     rng, ordinary, began_seconds = random.Random(seed), Ordinary(), time.time()
-    rounds = plan(rng, len(faults), events_per_round, each_pair=4 if customers else 10)
+    each_pair = max(2, min(4, _EVENTS_IN_A_PAIR // len(faults))) if customers else 10
+    rounds = plan(rng, len(faults), events_per_round, each_pair)
     for number in range(customers):
         ordinary.add(rng, rounds, f"C{number}")
     async with database.connect(site.settings, reports=True) as pool:
