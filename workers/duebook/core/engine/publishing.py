@@ -14,12 +14,13 @@ from duebook.contract.derived_ids import digest
 from duebook.contract.notifications import WAIT_NOTICES
 from duebook.contract.output import OUTPUT_TYPES, Output, OutputRetracted
 from duebook.contract.parsing import Entry
-from duebook.core.account.facts import Arrived, Told
+from duebook.core.account.facts import Announced, Arrived, Told
 from duebook.core.account.fold import Implied
 from duebook.core.account.journal import BrokenInvariant
 from duebook.core.account.subjects import Account
 from duebook.core.tariff.calendar import day_text
 
+DayOfTelling = Announced | Arrived | Told
 Cause = dict[str, str | None]
 DAY_OPENED: Cause = {"type": "day.opened", "id": None, "source": None}
 REBUILT: Cause = {"type": "account.rebuilt", "id": None, "source": None}
@@ -43,7 +44,7 @@ class Message(Struct, gc=False):
     # It is on its topic already, and is only to be recorded.
     was_sent: bool = False
     # Days of telling that were stored with it. Its record carries them, for a recovery to read back.
-    facts: Sequence[Arrived | Told] = ()
+    facts: Sequence[DayOfTelling] = ()
 
 
 def cause_of(entry: Entry) -> Cause:

@@ -10,9 +10,11 @@ from typing import Any
 
 from msgspec import Struct
 
+from duebook.contract.notifications import PaymentNotHonored
 from duebook.contract.parsing import Entry
 from duebook.core.account import journal
 from duebook.core.account.facts import (
+    Announced,
     Arrived,
     Debited,
     Fact,
@@ -30,7 +32,7 @@ from duebook.core.account.subjects import Account
 from duebook.core.engine import checkpoints, publishing
 from duebook.core.engine.checkpoints import Checkpoint, PendingCheckpoint
 from duebook.core.engine.passes import Pass, with_restart_points_if_needed
-from duebook.core.engine.publishing import Cause, Message, Sent
+from duebook.core.engine.publishing import Cause, DayOfTelling, Message, Sent
 from duebook.core.engine.suspense import SuspenseItem, items
 from duebook.core.engine.view import account_view
 from duebook.core.rules import handovers
@@ -200,6 +202,13 @@ def change_of(
 
 def _carry_days_of_telling(messages: list[Message], facts: Iterable[Fact]) -> None:
     """Any that do not fit are lost with the commit, and her days then run from the recovery."""
-    days = [fact for fact in facts if isinstance(fact, Told | Arrived)]
+    # A return's own notice says more than the day, and is read back in its place.
+    noticed = {each.body["payment_id"] for each in messages if each.sent.type == PaymentNotHonored.TYPE}
+    days: list[DayOfTelling] = []
+    for fact in facts:
+        if isinstance(fact, Handover):
+            days.append(handovers.day_of_telling(fact))
+        elif isinstance(fact, Told | Arrived) or (isinstance(fact, Announced) and fact.key not in noticed):
+            days.append(fact)
     for number, message in enumerate(messages[: len(days)]):
         message.facts = days[number :: len(messages)][:_FACTS_PER_MESSAGE]

@@ -6,20 +6,22 @@ takes it away, changes both accounts in one transaction.
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
 from duebook.contract.accounts import AccountMoved, PriorObligationReversed, PriorObligationTransferred
+from duebook.contract.derived_ids import digest
 from duebook.contract.event import Event, Rank
 from duebook.contract.parsing import Entry
 from duebook.contract.service_area import ZONE, local_date
 from duebook.core.account import parcels
-from duebook.core.account.facts import Fact, Handover
+from duebook.core.account.facts import Fact, Handover, Told, encode_fact
 from duebook.core.account.fold import Fold
 from duebook.core.account.memory import KeyedBy, OnUndoing, Records
 from duebook.core.account.parcels import Parcel
+from duebook.core.tariff.calendar import NEVER
 
 P = TypeVar("P", bound=Parcel)
 # The source of a parcel that no event sent.
@@ -95,7 +97,20 @@ def decide_changes(fold: Fold) -> None:
     implied |= {sent.key: sent for sent in fold.every(_SENT).values()}
     for key, fact in implied.items():
         if key not in stored or (stored[key].parcel, stored[key].at_us) != (fact.parcel, fact.at_us):
-            fold.decide(replace(fact, date=fold.notice_date))
+            fold.decide(replace(fact, date=_date_handed_over(fold, fact, stored.get(key))))
+
+
+def day_of_telling(fact: Handover) -> Told:
+    """A parcel may be too large to travel with an output, so only its day does, for a recovery to find."""
+    return Told(fact.date, "handed over|" + digest(encode_fact(replace(fact, date=NEVER)).decode()))
+
+
+def _date_handed_over(fold: Fold, fact: Handover, replaced: Handover | None) -> date:
+    """Today, unless a commit that was lost had handed it over already."""
+    read_back = fold.fact(Told, day_of_telling(fact).key)
+    if read_back and not (replaced and replaced.date > read_back.date):
+        return read_back.date
+    return fold.notice_date
 
 
 def arrivals(account_id: str, facts: Sequence[Fact]) -> Iterator[Entry]:
