@@ -9,8 +9,8 @@ from duebook.base.logs import configure_logs
 from duebook.cli.sandbox.processes import stopped_by_signals
 from ops.bench import measures, workload
 from ops.bench.age import age
-from ops.bench.closing import closing
 from ops.bench.corrections import corrections
+from ops.bench.doors.part import doors
 from ops.bench.measures import Bench, Figures, note
 from ops.bench.scaling import scaling
 from ops.bench.search import search
@@ -28,14 +28,14 @@ PARTS = (
     "size",
     "search",
     "traces",
-    "closing",
+    "doors",
     "corrections",
 )
 # Sized as for a small server. fsync, synchronous_commit and full_page_writes stay on.
 POSTGRES = {"shared_buffers": "2GB", "max_wal_size": "8GB", "maintenance_work_mem": "256MB"}
 
 
-async def measure(bench: Bench, parts: list[str]) -> Figures:
+async def measure(bench: Bench, parts: list[str], doors_seed: int | None) -> Figures:
     figures: Figures = {}
 
     def keep(found: Figures) -> None:
@@ -61,8 +61,8 @@ async def measure(bench: Bench, parts: list[str]) -> Figures:
         keep(await search(bench))
     if "traces" in parts:
         keep(await traces(bench))
-    if "closing" in parts:
-        keep(await closing(bench))
+    if "doors" in parts:
+        keep(await doors(bench.servers.postgres, bench.servers.kafka.address, doors_seed, bench.scale))
     if "corrections" in parts:
         keep(corrections(bench.runs))
     return figures
@@ -72,7 +72,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="make bench")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, help="by default 1, and a new one for the doors")
     parser.add_argument("--scale", type=float, default=1, help="a share of the full size, for a quick look")
     options = parser.parse_args()
     if reason := why_unavailable():
@@ -84,8 +84,8 @@ def main() -> None:
         running_kafka() as kafka,
         running_postgres(**POSTGRES) as postgres,
     ):
-        bench = Bench(Servers(kafka, postgres), options.seed, options.runs, options.scale)
-        figures = asyncio.run(measure(bench, options.only))
+        bench = Bench(Servers(kafka, postgres), options.seed or 1, options.runs, options.scale)
+        figures = asyncio.run(measure(bench, options.only, options.seed))
     print(json.dumps(figures | {"seconds": round(time.monotonic() - began)}))
 
 

@@ -4,7 +4,6 @@ import argparse
 import asyncio
 import json
 import os
-import random
 from contextlib import ExitStack
 
 from duebook.base.logs import configure_logs
@@ -19,7 +18,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m ops.bench.doors")
     parser.add_argument("pattern", nargs="?", default="", help="a regular expression for the doors' names")
     parser.add_argument("--books", nargs="+", choices=SHAPES, default=tuple(SHAPES))
-    parser.add_argument("--seed", type=int, default=random.randrange(10**6), help="by default a new one")
+    parser.add_argument("--seed", type=int, help="by default a new one")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the accounts")
     options = parser.parse_args()
     configure_logs("error", str, libraries=50)

@@ -1,5 +1,6 @@
 """The part of `make bench` that times every door."""
 
+import random
 import re
 import sys
 import tempfile
@@ -27,12 +28,16 @@ Costs = dict[str, Cost] | Failed
 async def doors(
     postgres: Postgres,
     kafka_address: str,
-    seed: int,
+    seed: int | None,
     scale: float = 1,
     matching: str = "",
     shapes: Sequence[str] = tuple(growth.SHAPES),
 ) -> Figures:
-    """Prints a line for each door whose name matches, and returns those that grow faster than their job."""
+    """Prints a line for each door whose name matches, and returns those that grow faster than their job.
+
+    Without a seed it draws one, so that nothing is tuned to the books.
+    """
+    seed = random.randrange(10**6) if seed is None else seed
     chosen, too_fast, failed = [door for door in DOORS if re.search(matching, door.name)], {}, []
     async with AsyncExitStack() as stack:
         folder, sets = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="duebook-doors-"))), []
