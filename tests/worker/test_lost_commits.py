@@ -2,6 +2,7 @@
 
 import json
 import signal
+from collections import Counter
 
 import pytest
 
@@ -84,6 +85,38 @@ def test_catching_up_moves_no_date_that_a_customer_was_given(site):
     wait_until(lambda: worker.logs("caught up with Kafka"), "the worker to catch up")
     site.settle()
     assert (site.views(), site.outputs()) == (views, outputs)
+    assert site.verdict().differences == []
+
+
+@pytest.mark.parametrize("by", ["failover", "restore"])
+def test_what_went_to_another_account_is_there_before_either_is_rebuilt(site, by):
+    """A moved payment pays A's bill and one Z's, and two households move, whichever is rebuilt first."""
+    worker = site.start_worker()
+    site.send(opened(account="Late"), january(account="Late"))  # Its notices show which days had opened.
+    for name in "AZ":
+        site.send(opened(account=name), autopay("01-02", account=name), january(account=name))
+        site.send(opened(account=f"{name} new"), opened(account=f"M{name}"), opened(account=f"N{name}"))
+        site.send(payment("P1", "01-06", "100.00", account=f"M{name}"))
+    site.settle("2026-01-12")
+    standby = site.back_up()
+    for name in "AZ":
+        site.send(event("payment.moved", "01-13", f"M{name}", payment_id="P1", to_account_id=name))
+        site.send(event("account.moved", "01-14", f"N{name}", to_account_id=f"{name} new"))
+    site.settle("2026-03-15")
+    views, outputs = site.views(), site.all_outputs()
+    types = Counter(o["type"] for o in outputs if o["account_id"][0] in "AZ")
+    assert (types["payment.applied"], types["move.completed"], types["debit.requested"]) == (2, 2, 0)
+
+    if by == "failover":
+        fail_over(site, standby)
+        wait_until(lambda: worker.logs("caught up with Kafka"), "the worker to catch up")
+    else:
+        worker.stop(signal.SIGTERM)
+        site.put_back(standby)
+        site.command("restore", "--through", "2026-03-15")
+        site.start_worker()
+    site.settle()
+    assert (site.views(), site.all_outputs()) == (views, outputs)
     assert site.verdict().differences == []
 
 

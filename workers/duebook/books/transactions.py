@@ -9,7 +9,7 @@ from functools import partial
 
 from duebook.base.errors import DuebookError
 from duebook.base.logs import log
-from duebook.books import published, refusals, wall_clock
+from duebook.books import lost_handovers, published, refusals, wall_clock
 from duebook.books.breaker import Breaker, Count
 from duebook.books.locked_accounts import LockedAccounts
 from duebook.books.pacing import FoldingTime
@@ -158,6 +158,12 @@ class Books:
                 is_to_come = NEVER != locked.wall_date < lost_date
                 await standing.begin_catching_up(db, locked.wall_date if is_to_come else lost_date)
         return lacking
+
+    async def hand_over_again(self, db: Connection) -> None:
+        """In the transaction that ends a recovery. A restore that is under way does it at its own end."""
+        locked = await self._take_up(db, {}, is_restore=True)
+        if not locked.rulebook.is_restoring:
+            await lost_handovers.hand_over_again(locked)
 
     async def sweep(self, limit: int = 200, *, early: bool = False) -> BatchOutcome:
         """Open days for some accounts that have one due, and make rebuilds that are owed."""

@@ -6,8 +6,9 @@ After a failover or a restore, in this order:
 2. Outputs that are on Kafka and not in the books are read back. If there are any, the books are catching up:
    input is stored, and still no rule runs.
 3. Each worker goes back to the books' positions.
-4. Once all input that was in Kafka is stored, the days that had opened open again. Every account is then
-   rebuilt around the orders and notices that went out.
+4. Once all input that was in Kafka is stored, the days that had opened open again, and what went from
+   one account to another is handed over again.
+5. Every account is rebuilt around the orders and notices that went out.
 """
 
 import asyncio
@@ -114,6 +115,7 @@ async def catch_up_to(books: Books, ends: Places) -> bool:
                 if await standing.read(db) == before:
                     wall_date = books.wall_date(await wall_clock.read(db), NEVER)
                     opened_date = await standing.end_catching_up(db, wall_date)
+                    await books.hand_over_again(db)
                     log.warning("caught up with Kafka", opened_date=opened_date)
     return True
 

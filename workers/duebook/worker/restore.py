@@ -74,7 +74,9 @@ async def catch_up(
         last_date = max(last_date, (await wall_clock.read(pool)).agreed_date(NEVER) - DAY)
         # The backup is from before the clock started, and days before its start order nothing.
         orders_date = NEVER if was_started else last_date
-    restored.opened_date = await tariff_and_clock.end_restore(pool, last_date, orders_date)
+    async with pool.acquire() as db, db.transaction():
+        restored.opened_date = await tariff_and_clock.end_restore(db, last_date, orders_date)
+        await books.hand_over_again(db)
     await clock.settle(books)
     return restored
 

@@ -94,6 +94,17 @@ async def lock_due(db: Connection, opened_date: date, limit: int, *, early: bool
     return {record[0]: AccountRow(*record) for record in records}
 
 
+async def due_with_events(db: Connection, opened_date: date, types: Sequence[str]) -> list[str]:
+    """Those with a day to open or a rebuild owed, that have an event of one of these types."""
+    records = await db.fetch(
+        "SELECT account_id FROM accounts a WHERE (next_date <= $1 OR rebuild_at IS NOT NULL) AND EXISTS"
+        " (SELECT FROM events e WHERE e.account_id = a.account_id AND type = ANY($2::text[]))",
+        opened_date,
+        types,
+    )
+    return [account_id for (account_id,) in records]
+
+
 async def count_due(pool: Pool, day: date) -> int:
     return int(await pool.fetchval("SELECT count(*) FROM accounts WHERE next_date <= $1", day))
 

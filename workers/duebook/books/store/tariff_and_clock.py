@@ -161,18 +161,17 @@ async def begin_restore(pool: Pool) -> None:
         await db.execute("UPDATE rulebook SET is_restoring = true")
 
 
-async def end_restore(pool: Pool, day: date, orders_date: date) -> date:
+async def end_restore(db: Connection, day: date, orders_date: date) -> date:
     """Open the days through this one, with their orders already decided. Returns the last day opened."""
-    async with pool.acquire() as db, db.transaction():
-        await lock(db, alone=True)
-        await refused_money.update_holds(db)
-        last_date: date = await db.fetchval(
-            "UPDATE rulebook SET is_restoring = false, orders_date = greatest(orders_date, $2),"
-            " opened_date = greatest(opened_date, $1), restored_date = greatest(opened_date, $1)"
-            " RETURNING opened_date",
-            day,
-            orders_date,
-        )
+    await lock(db, alone=True)
+    await refused_money.update_holds(db)
+    last_date: date = await db.fetchval(
+        "UPDATE rulebook SET is_restoring = false, orders_date = greatest(orders_date, $2),"
+        " opened_date = greatest(opened_date, $1), restored_date = greatest(opened_date, $1)"
+        " RETURNING opened_date",
+        day,
+        orders_date,
+    )
     return last_date
 
 
