@@ -95,3 +95,35 @@ def test_staff_settle_a_check_that_was_deposited_again_and_its_publisher_can_see
     site.settle()
     assert (site.json("event", waiting["id"])["fate"], site.views()["A1"]["credit"]) == ("applied", "64.00")
     assert site.json("verify")["differences"] == []
+
+
+def test_a_row_is_found_in_the_books_however_it_was_read_before(site):
+    site.start_worker()
+    site.send(*(opened(account=f"A{n}") for n in range(1, 7)))
+    header, flags = "Account,Amount,Date,Payment ID\n", ("--method", "check", "--source", "lockbox")
+    day_first, padded = header + "A1,50.00,04/01/2025,\n", header + "A2,12550,01/15/2026,\n"
+    take(site, day_first, *flags, "--date-order", "dmy")
+    take(site, padded, *flags, "--decimal", "implied")
+    take(
+        site, header + "A3,50.00,01/15/2026,000123456\nA4,50.00,12/15/2025,\nA5,50.00,01/15/2026,K5\n", *flags
+    )
+
+    again = [
+        "A1,50.00,04/01/2025,",
+        "A2,12550.00,01/15/2026,",
+        "A3,50.00,01/20/2026,123456",
+        "A4,50.00,01/15/2026,",
+        "A5,50.00,01/15/2026,K5",
+        "A6,50.00,01/15/2026,K5",
+    ]
+    content, flags = header + "\n".join(again), (*flags, "--date-order", "mdy")
+    listed = site.json("import", "csv", "-", *flags, "--dry-run", "--list-known", input=content)
+    summary = take(site, content, *flags)
+
+    assert [row["account_id"] for row in listed["known_rows"]] == ["A3", "A5"]
+    assert summary["already_in_books"] == {"payment.received": {"count": 2, "amount": "100.00"}}
+    assert [text[:23] for text in summary["warnings"]] == [
+        "row 2: waits for review",
+        "row 3: waits for review",
+    ]
+    assert sorted(each["account_id"] for each in site.json("waiting")["waiting"]) == ["A1", "A2"]

@@ -83,7 +83,7 @@ def publish_whole(
             "warnings": findings.warnings.listed(),
         }
         if as_json and dry_run and list_events:
-            print_json_with_list("events", (load_object(body) for _, body in kept), lambda: summary)
+            print_json_with_list("events", (load_object(each.body) for each in events), lambda: summary)
         elif as_json:
             print_json(summary)
         else:
@@ -109,7 +109,8 @@ def show_totals(*groups: tuple[str, FileTotals]) -> None:
 def _send(events: CheckedEvents, number: int, *, in_local_time: bool) -> None:
     services.run(services.require_agreed("topic_prefix"))
     with progress("Publishing", number) as advance:
-        services.run(publish_events(services.settings(), events, advance, in_local_time=in_local_time))
+        records = ((each.type, each.account_id, each.body) for each in events)
+        services.run(publish_events(services.settings(), records, advance, in_local_time=in_local_time))
 
 
 def publish(

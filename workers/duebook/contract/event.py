@@ -49,6 +49,11 @@ class Part(BaseModel, metaclass=_PlainModel):
     model_config = ConfigDict(extra="ignore", defer_build=True)
 
 
+def _empty(kind: type[list[Any] | dict[Any, Any]], description: str) -> Any:
+    """A default of [] or {} would be deep-copied for each event, which takes longer than checking it."""
+    return Field(default_factory=kind, description=description, json_schema_extra={"default": kind()})
+
+
 class SeenInFile(Part):
     """What `duebook import` saw of a payment or a refund. Other publishers leave it out.
 
@@ -57,13 +62,13 @@ class SeenInFile(Part):
 
     batch: Id | None = Field(None, description="A digest of the accounts and amounts of its file's day")
     batch_rows: int = Field(0, strict=True, description="How many rows that day has")
-    marks: dict[Id, Id] = Field({}, description="By column, a digest of its kiosk, batch and the like")
-    beside: list[Id] = Field([], description="Equal payments in earlier rows, which it is not")
-    other_ids: list[Id] = Field([], description="Those in its row's other columns of ids")
+    marks: dict[Id, Id] = _empty(dict, "By column, a digest of its kiosk, batch and the like")
+    beside: list[Id] = _empty(list, "Equal payments in earlier rows, which it is not")
+    other_ids: list[Id] = _empty(list, "Those in its row's other columns of ids")
     date_given: Flag = Field(False, description="The file has no day, so a flag gave it")
     day_first: Flag = Field(False, description="A date such as 03/04 was read as April 3")
-    other_cents: list[StrictInt] = Field([], description="The amounts that other flags would read in its row")
-    days_to_other_dates: list[StrictInt] = Field([], description="From its day to its row's other dates")
+    other_cents: list[StrictInt] = _empty(list, "The amounts that other flags would read in its row")
+    days_to_other_dates: list[StrictInt] = _empty(list, "From its day to its row's other dates")
 
 
 def _or_nothing(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:

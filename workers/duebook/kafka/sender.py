@@ -12,7 +12,7 @@ from aiokafka.errors import MessageSizeTooLargeError, RecordListTooLargeError, U
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from duebook.contract import topics
-from duebook.contract.parsing import Entry
+from duebook.contract.event import EVENT_TYPES
 from duebook.contract.service_area import ZONE, ZONE_HEADER
 from duebook.contract.topics import partition_of
 from duebook.kafka import clients
@@ -179,13 +179,15 @@ class Sender:
         return Landed(name, partition, first, end)
 
 
-_AT_ONCE = 2000
+# A checked event's type, account and JSON.
+Publishable = tuple[str, str, bytes]
+_AT_ONCE = 10_000
 _BYTES_AT_ONCE = 8 << 20
 
 
 async def publish_events(
     settings: Settings,
-    entries: Iterable[Entry],
+    events: Iterable[Publishable],
     progress: Callable[[int], object] = int,
     *,
     in_local_time: bool = False,
@@ -196,22 +198,25 @@ async def publish_events(
     """
     headers = [(ZONE_HEADER, ZONE.key.encode())] if in_local_time else []
     await clients.require_topics(settings)
-    sender, rest = Sender(settings), iter(entries)
+    sender, rest = Sender(settings), iter(events)
     try:
         while part := _next_part(rest):
+            by_topic: dict[str, list[Sendable]] = {topic: [] for topic in topics.INPUTS}
+            for kind, account_id, body in part:
+                topic = EVENT_TYPES[kind].TOPIC
+                by_topic[topic].append((topic, account_id.encode(), body, headers))
             # Topic by topic, so that no bill overtakes its account's opening, and no return its payment.
-            for topic in topics.INPUTS:
-                if records := [e for e in part if topic == e.event.TOPIC]:
-                    await sender.send((topic, e.account_id.encode(), e.body, headers) for e in records)
+            for records in filter(None, by_topic.values()):
+                await sender.send(records)
             progress(len(part))
     finally:
         await sender.close()
 
 
-def _next_part(entries: Iterator[Entry]) -> list[Entry]:
+def _next_part(events: Iterator[Publishable]) -> list[Publishable]:
     part, size = [], 0
-    for entry in islice(entries, _AT_ONCE):
-        part.append(entry)
-        if (size := size + len(entry.body)) >= _BYTES_AT_ONCE:
+    for event in islice(events, _AT_ONCE):
+        part.append(event)
+        if (size := size + len(event[2])) >= _BYTES_AT_ONCE:
             break
     return part

@@ -62,7 +62,7 @@ def sheet(data):
             import_payments(path, PROFILES[data[0] % 4], events, date="2026-01-28" if data[0] % 2 else None)
 
         if findings := checked(data, check):
-            events = [json.loads(body) for _, body in kept]
+            events = [json.loads(each.body) for each in CheckedEvents(kept, findings, FAR_FUTURE_US)]
             paid = [(e["account_id"], e["payment_id"]) for e in events if e["type"] == "payment.received"]
             assert len(set(paid)) == len(paid) == findings.totals.counts["payment.received"]
 

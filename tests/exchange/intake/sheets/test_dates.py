@@ -1,7 +1,11 @@
+import random
 from datetime import date
+from zoneinfo import ZoneInfo
 
 import pytest
 
+from duebook.contract.service_area import ZONE
+from duebook.exchange.intake.sheets import dates
 from duebook.exchange.intake.sheets.dates import DateOrder
 from tests.exchange.intake.commands import events, refusal
 
@@ -131,3 +135,19 @@ def test_a_short_year_is_not_doubted_needlessly(texts, order):
     for text in texts:
         survey.see(2, text)
     assert survey.decide() == order
+
+
+def test_the_quick_reading_of_a_day_and_a_clock_agrees_with_the_full_one():
+    def outcome(read, *arguments):
+        try:
+            return read(*arguments).isoformat()
+        except ValueError as error:
+            return str(error)
+
+    choose, local = random.Random(1).choice, ZoneInfo("America/Los_Angeles")
+    for _ in range(1500):
+        day = choose(["2026-03-08T", "2025-11-02 ", "2026-02-30 ", "3/8/26 ", "11/02/2025 ", "25/1/26 "])
+        clock = choose(["0", "00", "1", "02", "12", "13", "24"]) + choose([":00", ":30:07", ":59:59.25"])
+        text = day + clock + choose(["", "", " AM", "PM", "Z", " UTC", "-08:00", " PM+05:30"])
+        given = text, choose([None, "mdy", "dmy", "ymd"]), choose([ZONE, ZoneInfo("America/Chicago")])
+        assert outcome(dates.to_instant, *given) == outcome(dates._however_written, *given, local), given

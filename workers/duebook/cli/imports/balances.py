@@ -1,6 +1,6 @@
 """`duebook import balances`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,7 +21,9 @@ from duebook.cli.whole_file import (
     latest_stamp_us,
     publish_whole,
 )
+from duebook.contract.conversion import AccountConverted
 from duebook.contract.money import dollars, to_cents
+from duebook.contract.parsing import Entry
 from duebook.core.tariff.calendar import DAY
 from duebook.exchange.intake.readers import CheckedEvents, FileSummary
 from duebook.exchange.intake.sheets import profile as profiles
@@ -95,7 +97,9 @@ def balances(
 
     def read(events: CheckedEvents) -> tuple[ExtractSummary, AgingTotals]:
         outcome, findings = import_balances(file, layout, events, choices), events.findings
-        aging = expected_aging(() if findings.faults.count else events, tariff, outcome.as_of_date)
+        aging = expected_aging(
+            () if findings.faults.count else _conversions(events), tariff, outcome.as_of_date
+        )
         if not findings.faults.count and total_cents not in (None, aging.balance_cents):
             stated, found = dollars(total_cents or 0), dollars(aging.balance_cents)
             findings.disagree(f"--total is ${stated}, but the balances give ${found}", force=force)
@@ -113,6 +117,10 @@ def balances(
             as_json=as_json,
             list_events=True,
         )
+
+
+def _conversions(events: CheckedEvents) -> Iterator[Entry]:
+    return events.entries(AccountConverted)
 
 
 def _total(text: str | None) -> int | None:
@@ -155,13 +163,13 @@ def _report(
 
 async def _count_converted(events: CheckedEvents) -> int:
     async with services.database() as pool:
-        return await count_converted(pool, events, events.findings)
+        return await count_converted(pool, _conversions(events), events.findings)
 
 
 def _tie(read: "_Read", as_json: bool) -> None:
     async def compare() -> Tie:
         async with services.database() as pool:
-            return await tying.tie(pool, events, aging)
+            return await tying.tie(pool, _conversions(events), aging)
 
     latest_us = latest_stamp_us(dry_run=False)
     with scratch() as kept:

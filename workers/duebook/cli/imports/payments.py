@@ -128,7 +128,7 @@ def _add_known(report: FileSummary, events: CheckedEvents, *, dry_run: bool, lis
 async def _known(events: CheckedEvents, *, listing: bool) -> tuple[FileTotals, list[dict[str, Any]]]:
     known, listed = FileTotals(), []
     async with services.database() as pool:
-        async for repeat in find_repeats(pool, events.scratch):
+        async for repeat in find_repeats(pool, events, None if listing else known):
             new, old = vars(repeat.entry.event), vars(repeat.booked.event)
             if repeat.doubt:
                 is_same_id = new["payment_id"] == old["payment_id"] and not new["seen_in_file"]

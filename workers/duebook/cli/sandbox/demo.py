@@ -79,7 +79,8 @@ async def _play(settings: Settings) -> Played:
         books = Books(pool, settings)
         relay, sent = Relay(books, settings), 0
         for events, day in deliveries():
-            await publish_events(settings, [parse(encode_json(event)) for event in events])
+            entries = [parse(encode_json(event)) for event in events]
+            await publish_events(settings, [(e.event.TYPE, e.account_id, e.body) for e in entries])
             await group.wait_until_applied()
             await clock.open_day(books, day)
             sent += len(events)

@@ -6,13 +6,17 @@ rules do, for every sender alike. Nothing is published until the whole file has 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any, Protocol
+
+from msgspec import Struct, msgpack
 
 from duebook.books.store.scratch import Scratch
 from duebook.contract.conversion import AccountConverted
 from duebook.contract.event import Event
 from duebook.contract.parsing import Entry, parse, refuse_future, reread, same_event
+from duebook.core.rules.payments.money_in.reach import may_be_misread
 from duebook.exchange.intake.findings import FileTotals, Findings
 
 
@@ -34,11 +38,28 @@ class FileSummary:
     sentences: list[str] = field(default_factory=list)
 
 
+class CheckedEvent(Struct, array_like=True, gc=False):
+    """With what is needed to look for it in the books and to publish it, so that it is parsed only once."""
+
+    line: int
+    body: bytes
+    type: str
+    account_id: str
+    identity: tuple[str, str]
+    ref: str | None
+    day: date
+    cents: int
+    may_be_misread: bool
+
+
+_pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(CheckedEvent).decode
+
+
 class CheckedEvents:
     """Events that passed the worker's own checks, held until their whole file has."""
 
     def __init__(self, scratch: Scratch, findings: Findings, latest_us: int) -> None:
-        self.scratch, self.findings, self.latest_us = scratch, findings, latest_us
+        self._scratch, self.findings, self.latest_us = scratch, findings, latest_us
         self.repeats = FileTotals()
 
     def add(self, line: int, raw: bytes, key: str | None = None) -> tuple[int, bool] | None:
@@ -48,12 +69,24 @@ class CheckedEvents:
         """
         entry = parse(raw)
         refuse_future(entry, self.latest_us)
-        earlier = self.scratch.add(line, entry.body, key or repr(entry.identity))
-        (self.repeats if earlier else self.findings.totals).add(entry.event.TYPE, _cents(entry.event))
-        return earlier and (earlier[0], same_event(earlier[1], entry.body))
+        event, body, identity = entry.event, entry.body, entry.identity
+        kind, cents, is_unsure = event.TYPE, _cents(event), may_be_misread(event)
+        checked = CheckedEvent(
+            line, body, kind, entry.account_id, identity, entry.ref, entry.day, cents, is_unsure
+        )
+        earlier = self._scratch.add(line, _pack(checked), key or repr(identity))
+        (self.repeats if earlier else self.findings.totals).add(kind, cents)
+        return earlier and (earlier[0], same_event(_unpack(earlier[1]).body, body))
 
-    def __iter__(self) -> Iterator[Entry]:
-        return (reread(body) for _, body in self.scratch)
+    def get(self, key: str) -> CheckedEvent:
+        return _unpack(self._scratch.get(key))
+
+    def __iter__(self) -> Iterator[CheckedEvent]:
+        return (_unpack(packed) for _, packed in self._scratch)
+
+    def entries(self, model: type[Event]) -> Iterator[Entry]:
+        """Those of one type, parsed again."""
+        return (reread(each.body) for each in self if each.type == model.TYPE)
 
 
 def _cents(event: Event) -> int:

@@ -46,10 +46,17 @@ def without_numbers(text: str, numbers: Iterable[str]) -> str:
         # A very short number would be found by chance inside others.
         if len(number) > 5:
             text = text.replace(number, mask_number(number))
-        elif number:
-            text = re.sub(
-                rf"(?<!\S){re.escape(number)}(?!\S)", lambda found: mask_number(found.group()), text
-            )
-        if len(bare := re.sub("[ -]", "", number).lstrip("0")) > 5:
-            text = re.sub("[ -]?".join(map(re.escape, bare)), lambda found: mask_number(found.group()), text)
+        elif number and number in text:
+            text = re.sub(rf"(?<!\S){re.escape(number)}(?!\S)", _masked, text)
+        # Making a pattern is slow, and few texts hold the number.
+        if len(bare := _unspaced(number).lstrip("0")) > 5 and bare in _unspaced(text):
+            text = re.sub("[ -]?".join(map(re.escape, bare)), _masked, text)
     return text
+
+
+def _unspaced(text: str) -> str:
+    return text.replace(" ", "").replace("-", "")
+
+
+def _masked(found: re.Match[str]) -> str:
+    return mask_number(found.group())

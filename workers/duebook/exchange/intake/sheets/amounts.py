@@ -16,6 +16,8 @@ _AMOUNT = {
     for mark, other in ((".", ","), (",", "."))
 }
 _THOUSAND_OR_ONE = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}").fullmatch
+# As nearly every amount is written. No doubt about its marks or its sign can arise.
+_PLAIN = re.compile(r"\$?(0|[1-9][0-9]{0,8})(?:\.([0-9]{2}))?").fullmatch
 _BARE = re.compile(r"[-+]?([0-9]+)[-+]?").fullmatch
 IMPLIED_OR_NOT = "give --decimal implied if the last two digits are cents, or --decimal point if not"
 
@@ -27,12 +29,14 @@ def bare_digits(text: str) -> str | None:
 
 def side_of(text: str) -> str | None:
     """`credit` or `debit`, for an amount that ends in CR or DR."""
-    found = _SIDE(text)
+    found = None if text[-1:].isdigit() else _SIDE(text)
     return found and ("credit" if found[1] in "Cc" else "debit")
 
 
 def to_signed_cents(text: str, decimal: str | None, delimiter: str) -> int:
     """`decimal` is `point`, `comma` or `implied`, if the user has said. A closing CR or DR is no sign."""
+    if decimal in (None, "point") and (plain := _PLAIN(text)):
+        return int(plain[1] + (plain[2] or "00"))
     number = text[: side.start()] if (side := _SIDE(text)) else text
     number = _CURRENCY.sub("", number).strip().strip("+")
     negative = _NEGATIVE(number)
@@ -50,6 +54,8 @@ def to_signed_cents(text: str, decimal: str | None, delimiter: str) -> int:
 
 def number_to_cents(text: str, decimal: str | None) -> int:
     """A workbook's number is a binary fraction, such as 19.989999999999998, so it is rounded, once."""
+    if decimal != "implied" and (plain := _PLAIN(text)):
+        return int(plain[1] + (plain[2] or "00"))
     number = Decimal(text)
     if decimal == "implied":
         if number != number.to_integral_value():

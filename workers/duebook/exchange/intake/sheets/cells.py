@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import product
 
 from duebook.exchange.intake.sheets.limits import VALUE_CHARACTERS
 
@@ -13,7 +14,13 @@ _MADE_A_NUMBER = re.compile(
 ).fullmatch
 # Made a NUL, which no id, amount or date may hold.
 _DAMAGED = re.compile("[\ud800-\udfff\ufffd]")
-_NOTHING = {"", "n/a", "na", "null", "none", "nan", "-", "--"}
+# What stands for nothing, in every mixture of capitals.
+BLANKS = frozenset(
+    "".join(letters)
+    for word in ("", "n/a", "na", "null", "none", "nan", "-", "--")
+    for letters in product(*zip(word, word.upper(), strict=True))
+)
+_WORD = re.compile(r"(?=[A-Za-z0-9])(?:[A-Z0-9]|[a-z]+(?![A-Za-z]))*[a-z]*")
 _ERROR_VALUE = re.compile(r"#(N/A|[A-Z][A-Z/0_ ]+[!?]|#+)|Err:[0-9]{3}").fullmatch
 _WORKBOOK_DIGITS = 15
 
@@ -29,8 +36,15 @@ def tidy(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:2].isdigit() else cell
 
 
+def tidy_all(cells: list[str]) -> list[str]:
+    """Most rows need only their spaces stripped, and one look at the whole row shows it."""
+    if (whole := "".join(cells)).isascii() and "'" not in whole and '="' not in whole:
+        return list(map(str.strip, cells))
+    return [cell if cell.isalnum() and cell.isascii() else tidy(cell) for cell in cells]
+
+
 def is_blank(cell: str) -> bool:
-    return cell.lower() in _NOTHING
+    return cell in BLANKS
 
 
 def is_error_value(cell: str) -> bool:
@@ -40,13 +54,13 @@ def is_error_value(cell: str) -> bool:
 
 def spaced(text: str) -> str:
     """Its words in lower case, with single spaces between them: `isTest_flag` gives `is test flag`."""
-    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:VALUE_CHARACTERS])
-    return " ".join(re.findall(r"[a-z0-9]+", apart.lower()))
+    return " ".join(_WORD.findall(text[:VALUE_CHARACTERS])).lower()
 
 
 def squeeze(text: str) -> str:
     """Letters and digits alone, in lower case."""
-    return _NOT_ALPHANUMERIC.sub("", text.casefold())
+    text = text.casefold().replace(" ", "")
+    return text if text.isalnum() else _NOT_ALPHANUMERIC.sub("", text)
 
 
 def word_list(**meanings: str) -> dict[str, str]:
@@ -64,7 +78,7 @@ def to_word(text: str, words: dict[str, str]) -> str:
     raise ValueError(f"is not known: give --value 'WORD=MEANING', with a meaning among {choices} or {SKIP}")
 
 
-def to_id(text: str, *, literal: bool, is_number: bool) -> str:
+def to_id(text: str, literal: bool, is_number: bool) -> str:
     """`is_number` says that a workbook holds the cell as a number."""
     if not text.isprintable():
         raise ValueError("holds a damaged or control character: check the file, or give --encoding")
@@ -73,7 +87,7 @@ def to_id(text: str, *, literal: bool, is_number: bool) -> str:
             f"is a number, of which a workbook keeps only {_WORKBOOK_DIGITS} digits and no trailing zeros "
             "after a point, so digits may be lost: ask for the file with this column as text"
         )
-    if not literal and _MADE_A_NUMBER(text):
+    if not (literal or text.isdigit()) and _MADE_A_NUMBER(text):
         raise ValueError(
             "looks like an id that a spreadsheet turned into a number, and digits may be lost: export the "
             "column as text, or give --literal-ids if the id is really written so"

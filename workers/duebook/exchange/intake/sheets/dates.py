@@ -32,6 +32,15 @@ _AFTER_TIME = re.compile(
 _OFFSET_AND_NAME = re.compile(rf"(?P<offset>{OFFSET}|Z\b)(?![0-9]) *(?P<name>.*)", _FLAGS).fullmatch
 _DOTTED_TIME = re.compile(r"^[- ]([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})")
 _DAY_AND_TIME = re.compile(r"[0-9]+[-/][0-9]+[-/][0-9]+[T ]").match
+# A day in figures and a time, as programs write them, with any zone that needs no judgement.
+_DAY_AND_CLOCK = re.compile(
+    r"([0-9]{4}-[0-9]{2}-[0-9]{2}(?=[T ])|[0-9]{1,2}/[0-9]{1,2}/(?:[0-9]{4}|[0-9]{2})(?= ))."
+    r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9])(?:\.([0-9]{1,6}))?)?"
+    r"(?: ?([AP])M)?(Z| UTC|[-+](?:0[0-9]|1[0-4]):[0-5][0-9])?"
+).fullmatch
+_MIDNIGHT = re.compile(r"(?<![0-9:+-])(0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)$", re.IGNORECASE).search
+_DAY_AROUND_1900 = re.compile(r"^\S*\b(1899|1900)[-/ ](\S* )?(?=[0-9]+:)")
+_CLOCK_AND_REST = re.compile(r"[T ]+[0-9]{1,2}:.*")
 _ORDER_NAMES = {"mdy": "month", "dmy": "day", "ymd": "year"}
 
 
@@ -44,9 +53,12 @@ class DateOrder:
         self._shown: dict[str, int] = {}
         self._maybe_year_first: tuple[int, str] | None = None
         self._never_year_first = False
+        self._last_start = ""
 
     def see(self, number: int, text: str) -> None:
-        if not (parts := _parts(text)):
+        # No day in figures is longer than this, so rows that start alike show the same.
+        is_like_the_last, self._last_start = text[:13] == self._last_start, text[:13]
+        if is_like_the_last or not (parts := _parts(text)):
             return
         first, second, last, _, named = parts
         if not named and (first > 12) != (second > 12):
@@ -76,19 +88,19 @@ class DateOrder:
 
 def has_time(text: str) -> bool:
     """Whether a date's cell gives a time other than midnight, which is how spreadsheets spell a bare day."""
-    return ":" in text and not re.search(r"(?<![0-9:+-])(0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)$", text, re.I)
+    return ":" in text and not _MIDNIGHT(text)
 
 
+@lru_cache(maxsize=1)
 def with_time(day: str, time: str) -> str:
     """Joins a date's cell and a time's, which may have lost a leading zero or repeat the date."""
     # Databases that have no type for a time of day put it on a day around 1900.
-    time = re.sub(r"^\S*\b(1899|1900)[-/ ](\S* )?(?=[0-9]+:)", "", time)
+    time = _DAY_AROUND_1900.sub("", time)
     if _DAY_AND_TIME(time):
         return time
     if time.isdigit() and len(time) in (3, 4, 5, 6):
         time = ":".join(re.findall("..", time.zfill(len(time) + len(time) % 2)))
-    day = re.sub(r"[T ]+[0-9]{1,2}:.*", "", day)
-    return f"{day} {time}"
+    return f"{_CLOCK_AND_REST.sub('', day) if ':' in day else day} {time}"
 
 
 def to_instant(text: str, order: str | None, zone: tzinfo = ZONE) -> datetime:
@@ -98,6 +110,23 @@ def to_instant(text: str, order: str | None, zone: tzinfo = ZONE) -> datetime:
 
 @lru_cache(maxsize=4096)
 def _to_instant(text: str, order: str | None, zone: tzinfo, local: tzinfo) -> datetime:
+    """Each row of a file may have its own time, but few have their own day, so that is read apart."""
+    if found := _DAY_AND_CLOCK(text):
+        written_day, hours, minutes, seconds, fraction, half, stated = found.groups()
+        hour = int(hours)
+        try:
+            day = _to_instant(written_day, order, local, local)
+        except ValueError:
+            hour = -1
+        if 1 <= hour <= 12 if half else 0 <= hour <= 23:
+            hour = hour % 12 + 12 * (half == "P") if half else hour
+            clock = hour, int(minutes), int(seconds or 0), int(fraction.ljust(6, "0")) if fraction else 0
+            its_zone = to_zone(stated) if stated else zone
+            return datetime(day.year, day.month, day.day, *clock, its_zone).astimezone(local)
+    return _however_written(text, order, zone, local)
+
+
+def _however_written(text: str, order: str | None, zone: tzinfo, local: tzinfo) -> datetime:
     if found := _EPOCH(text):
         return datetime.fromtimestamp(int(found[1]), UTC).astimezone(local)
     if len(text) > VALUE_CHARACTERS:

@@ -34,8 +34,10 @@ _OTHER = _set(
     " jan feb mar apr may jun jul aug sep oct nov dec january february march april june july august"
     " september october november december"
 )
+_LABEL_WORDS = _KEY | _OTHER
 _NO_ACCOUNT = _set("unknown unidentified unapplied unmatched suspense missing tbd misc")
 _LETTERS = re.compile(r"[^\W\d_]+").findall
+_FIRST_WORD = re.compile(r"[^\W\d_]{2,}").search
 _ID = re.compile(r"[^\s:]*[0-9][^\s:]*|[0-9][0-9 -]*").fullmatch
 _FIGURE = re.compile(r"(?<![\w./-])(?:-?\$ ?[0-9][0-9,]*(?:\.[0-9]{2})?|-?[0-9][0-9,]*\.[0-9]{2})(?![\w./-])")
 _COUNTED = "|".join(_COUNT)
@@ -75,7 +77,7 @@ class Footer(Struct, array_like=True):
 
 
 def looks_like_id(text: str) -> bool:
-    return len(text) <= VALUE_CHARACTERS and bool(_ID(text))
+    return len(text) <= VALUE_CHARACTERS and ((text.isdigit() and text.isascii()) or bool(_ID(text)))
 
 
 def in_title(cells: Sequence[str]) -> Footer | None:
@@ -110,11 +112,16 @@ class Footers:
     def classify(self, cells: Sequence[str], fields: Mapping[str, str]) -> Footer | None:
         """None for a detail row."""
         account = fields.get("account_id", "")
-        has_id = any(field in fields and not _is_label(fields[field]) for field in self._ids)
-        dated = any(looks_dated(fields.get(field, "")) for field in self._dates)
-        described = any(field in fields and not _is_label(fields[field]) for field in self._details)
+        has_id, described = _has_no_label(fields, self._ids), _has_no_label(fields, self._details)
+        dated = False
+        for field in self._dates:
+            dated = dated or (field in fields and looks_dated(fields[field]))
         marks = has_id + dated + described
-        if looks_like_id(account) and marks >= 2 and (has_id or not _words(account) & _TOTAL):
+        if (
+            looks_like_id(account)
+            and marks >= 2
+            and (has_id or account.isdigit() or not _words(account) & _TOTAL)
+        ):
             return None
         has_amount = any(field in fields for field in self._amounts)
         label = self._label(cells, account, has_id=has_id, marks=marks)
@@ -214,17 +221,29 @@ class Footers:
 
 
 def looks_dated(text: str) -> bool:
-    return any(c.isdigit() for c in text[:VALUE_CHARACTERS]) and not _words(text) & _KEY
+    has_digit = text[:1].isdigit() or any(c.isdigit() for c in text[:VALUE_CHARACTERS])
+    return has_digit and not (_FIRST_WORD(text) and _words(text) & _KEY)
 
 
 def _words(text: str) -> set[str]:
     return set(_LETTERS(text[: 2 * VALUE_CHARACTERS].lower()))
 
 
+def _has_no_label(fields: Mapping[str, str], names: Sequence[str]) -> bool:
+    """Whether one of these fields is filled with something else."""
+    for name in names:  # noqa: SIM110
+        if name in fields and not _is_label(fields[name]):
+            return True
+    return False
+
+
 def _is_label(text: str) -> bool:
     """Whether it is made wholly of the words of footers, beside any numbers and single letters."""
+    first = _FIRST_WORD(text[: 2 * VALUE_CHARACTERS].lower())
+    if not first or first[0] not in _LABEL_WORDS:
+        return False
     words = _words(text)
-    return bool(words & _KEY) and all(word in _KEY or word in _OTHER or len(word) == 1 for word in words)
+    return bool(words & _KEY) and all(word in _LABEL_WORDS or len(word) == 1 for word in words)
 
 
 def _labelled(label: str, cells: Sequence[str], *, has_amount: bool) -> Footer:

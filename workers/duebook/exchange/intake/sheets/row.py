@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
-from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from duebook.contract.service_area import ZONE
 from duebook.exchange.intake.sheets import amounts, dates
-from duebook.exchange.intake.sheets.cells import is_blank, is_error_value, squeeze, to_id, to_word
+from duebook.exchange.intake.sheets.cells import BLANKS, is_error_value, squeeze, to_id, to_word
 from duebook.exchange.intake.sheets.columns import Columns
 from duebook.exchange.intake.sheets.profile import SenderProfile
 from duebook.exchange.intake.sheets.rows import SavedRow
@@ -34,16 +33,18 @@ class SheetLayout:
 
 
 class SheetRow:
+    __slots__ = ("_cents", "_merged", "cells", "fields", "layout", "number", "numbers")
+
     def __init__(self, line: SavedRow, layout: SheetLayout) -> None:
         self.number, self.cells, self.layout = line.number, line.cells, layout
         self.numbers, self._merged = line.numbers, line.merged
         self._cents: dict[str, int] = {}
         # The text of each field that is not blank.
-        self.fields = {
-            name: line.cells[at]
-            for name, at in layout.columns.places.items()
-            if at < len(line.cells) and not is_blank(line.cells[at])
-        }
+        self.fields: dict[str, str] = {}
+        cells, fields, width = line.cells, self.fields, len(line.cells)
+        for name, at in layout.columns.places.items():
+            if at < width and cells[at] not in BLANKS:
+                fields[name] = cells[at]
 
     def __contains__(self, name: str) -> bool:
         return name in self.fields
@@ -53,6 +54,9 @@ class SheetRow:
 
     def require_sound_cells(self) -> None:
         """An error value is no empty cell, and an amount merged over several rows is not each one's."""
+        texts = "".join(self.fields.values())
+        if not (self._merged or "#" in texts or "Err:" in texts):
+            return
         columns = self.layout.columns
         for name, text in self.fields.items():
             if is_error_value(text):
@@ -66,45 +70,46 @@ class SheetRow:
         return values.get(squeeze(text), text) if values and text else text
 
     def word(self, name: str, words: dict[str, str]) -> str:
-        return self.read(name, lambda _: to_word(self.said(name), words))
+        return words.get(squeeze(self.said(name))) or self.read(
+            name, lambda _: to_word(self.said(name), words)
+        )
 
     def id(self, name: str) -> str:
-        literal = self.layout.profile.literal_ids
-        return self.read(name, partial(to_id, literal=literal, is_number=self._is_number(name)))
+        is_number = bool(self.numbers) and self._is_number(name)
+        return self.read(name, to_id, self.layout.profile.literal_ids, is_number)
 
     def cents(self, name: str) -> int:
-        if name not in self._cents:
-            self._cents[name] = self._read_cents(name)
-        return self._cents[name]
+        if (cents := self._cents.get(name)) is None:
+            layout = self.layout
+            if self.numbers and self._is_number(name):
+                cents = self.read(name, amounts.number_to_cents, layout.decimals.get(name))
+            else:
+                cents = self.read(name, amounts.to_signed_cents, layout.decimals.get(name), layout.delimiter)
+            self._cents[name] = cents
+        return cents
 
     def restate(self, name: str, cents: int) -> None:
         """From now on this stands in for what the field's cell gives."""
         self._cents[name] = cents
 
-    def _read_cents(self, name: str) -> int:
-        decimal = self.layout.decimals.get(name)
-        if self._is_number(name):
-            return self.read(name, partial(amounts.number_to_cents, decimal=decimal))
-        return self.read(name, lambda text: amounts.to_signed_cents(text, decimal, self.layout.delimiter))
-
     def instant(self, name: str) -> datetime:
         """The vocabulary's first date takes its time of day from the field `time`, if it has none itself."""
-        layout = self.layout
-        zone = self.read("zone", _to_known_zone) if "zone" in self else layout.zones.get(name, ZONE)
-        is_timed = "time" in self and name == layout.columns.vocabulary.dates[0]
-        if is_timed and name in self and not dates.has_time(self.fields[name]):
-            self.read(name, partial(dates.to_instant, order=layout.date_order))
-            day, order = self.fields[name], layout.date_order
+        layout, fields = self.layout, self.fields
+        zone = self.read("zone", _to_known_zone) if "zone" in fields else layout.zones.get(name, ZONE)
+        is_timed = "time" in fields and name == layout.columns.vocabulary.dates[0]
+        if is_timed and name in fields and not dates.has_time(day := fields[name]):
+            self.read(name, dates.to_instant, order := layout.date_order)
             return self.read("time", lambda time: dates.to_instant(dates.with_time(day, time), order, zone))
-        return self.read(name, partial(dates.to_instant, order=layout.date_order, zone=zone))
+        return self.read(name, dates.to_instant, layout.date_order, zone)
 
-    def read(self, name: str, read: Callable[[str], T]) -> T:
-        if name not in self.layout.columns.places:
-            raise ValueError(f"no column is the {name}: give --column {name}=NAME")
-        if name not in self.fields:
+    def read(self, name: str, read: Callable[..., T], *arguments: Any) -> T:
+        """`read` is given the field's text, and then the arguments."""
+        if (text := self.fields.get(name)) is None:
+            if name not in self.layout.columns.places:
+                raise ValueError(f"no column is the {name}: give --column {name}=NAME")
             raise ValueError(f"{self.layout.columns.name(name)} is empty")
         try:
-            return read(self.fields[name])
+            return read(text, *arguments)
         except ValueError as error:
             columns = self.layout.columns
             guessed = columns.has_spare_name(name) and "--value" in str(error)

@@ -11,7 +11,7 @@ from msgspec import Struct
 from duebook.base.errors import DuebookError
 from duebook.exchange.intake.formats import require_no_other_format
 from duebook.exchange.intake.sheets import limits
-from duebook.exchange.intake.sheets.cells import tidy
+from duebook.exchange.intake.sheets.cells import tidy_all
 from duebook.exchange.intake.sheets.columns import Columns
 
 _DELIMITERS = ",;\t|"
@@ -68,9 +68,7 @@ def text_table(lines: Iterable[str], columns: Columns) -> Table:
     if not (found := header_among(ways, columns)):
         raise no_header(columns)
     at, delimiter = found[0], _DELIMITERS[found[1]]
-    titles = [
-        SavedRow(n, list(map(tidy, _first_row([text], delimiter)))) for n, text in enumerate(head[:at], 1)
-    ]
+    titles = [SavedRow(n, tidy_all(_first_row([text], delimiter))) for n, text in enumerate(head[:at], 1)]
     rows = _Rows(chain(head[at:], ended), delimiter, at + 1).read()
     return Table([line for line in titles if any(line.cells)], next(rows), rows, delimiter)
 
@@ -95,11 +93,9 @@ class _Rows:
                 if len(cells) > limits.COLUMNS:
                     raise self._fault(f"has more cells than the limit of {limits.COLUMNS:,}")
                 width = width or len(cells)
-                # A quote left open takes the rows after it into its cell, where they would go unseen.
-                for _, *later in (cell.split("\n") for cell in cells if "\n" in cell):
-                    if any(line.count(self._delimiter) >= min(width - 1, 3) for line in later):
-                        raise self._fault("a quote is not closed, so a cell runs on into the rows below")
-                if any(cells := [tidy(cell) for cell in cells]):
+                if "\n" in "".join(cells):
+                    self._require_closed_quotes(cells, width)
+                if any(cells := tidy_all(cells)):
                     yield SavedRow(self._number, cells)
                 self._number, self._characters = self._number + 1, 0
         except csv.Error:
@@ -107,6 +103,12 @@ class _Rows:
                 f"a cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters, "
                 "or a quote is not closed"
             ) from None
+
+    def _require_closed_quotes(self, cells: list[str], width: int) -> None:
+        """A quote left open takes the rows after it into its cell, where they would go unseen."""
+        for _, *later in (cell.split("\n") for cell in cells):
+            if any(line.count(self._delimiter) >= min(width - 1, 3) for line in later):
+                raise self._fault("a quote is not closed, so a cell runs on into the rows below")
 
     def _counted(self) -> Iterator[str]:
         for line in self._lines:

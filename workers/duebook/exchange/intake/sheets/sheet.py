@@ -6,7 +6,7 @@ with read_sheet(path, vocabulary, profile, findings) as sheet:
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from msgspec import msgpack
@@ -36,7 +36,7 @@ _AFTER_COMMA = re.compile(r"[0-9]{3}(?P<cents>\.[0-9]{1,2}\)?)?|[0-9]{1,2}").ful
 _MONEY_NAME = re.compile(
     "amount|amt|bal|fee|due|total|net|gross|paid|tax|charge|credit|debit|owed|tender|change"
 ).search
-_unpack = msgpack.Decoder(tuple[SavedRow, Footer | None]).decode
+_pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(tuple[SavedRow, Footer | None]).decode
 
 # Takes a detail row. Returns what it adds to any measures of its own, by name: see tally.py.
 Take = Callable[[SheetRow], Mapping[str, int] | None]
@@ -77,7 +77,7 @@ class Sheet:
         self._survey, self._footers = SheetSurvey(layout, findings, today()), Footers(layout.columns)
         header = self.columns.header
         self._named_width = max(at for at, name in enumerate(header) if name) + 1
-        self._last_amount_row = 0
+        self._last_amount_row, self._has_footers = 0, False
         for line in table.titles:
             self._keep_title(line)
         for line in table.lines:
@@ -100,7 +100,10 @@ class Sheet:
             try:
                 if footer is None or not self._take_footer(row, footer, measures(footer.words)):
                     row.require_sound_cells()
-                    self._tally.add({WRITTEN: self.written_cents(row), **(take(row) or {})})
+                    if self._has_footers:
+                        self._tally.add(self.written_cents(row), take(row) or {})
+                    else:
+                        take(row)
             except (ValueError, Refused) as error:
                 self.fault(row.number, str(error))
         # A row at fault would make every total after it disagree too.
@@ -122,18 +125,20 @@ class Sheet:
     def _keep_title(self, line: SavedRow) -> None:
         self._survey.see_note(line.number, " ".join(line.cells))
         if total := footers.in_title(line.cells):
-            self._kept.add(line.number, msgpack.encode((SavedRow(line.number, []), total)))
+            self._has_footers = True
+            self._kept.add(line.number, _pack((SavedRow(line.number, []), total)))
         elif sum(map(bool, line.cells)) >= len(self.columns.places):
             self._warn(line.number, "is above the header, and was passed over as a title")
 
     def _keep(self, line: SavedRow) -> None:
         row, footer = SheetRow(line, self.layout), None
         account = row.fields.get("account_id", "")
-        if not footers.looks_like_id(account) and self._is_header(line):
+        is_an_id, said = footers.looks_like_id(account), row.said("account_id")
+        if not is_an_id and self._is_header(line):
             footer = Footer(RowKind.NOTE)
-        elif row.said("account_id") == SKIP != account:
+        elif said == SKIP != account:
             footer = Footer(RowKind.BALANCE, account)
-        elif row.said("account_id") != DETAIL:
+        elif said != DETAIL:
             footer = self._footers.classify(line.cells, row.fields)
             if footer and self.columns.vocabulary.lists_balances:
                 footer = footers.among_balances(footer, line.cells, row.fields)
@@ -147,11 +152,12 @@ class Sheet:
         if footer and footer.kind is RowKind.NOTE:
             self._survey.see_note(line.number, footer.label)
         elif footer is None or footer.kind in (RowKind.TOTAL_IF_IT_TIES, RowKind.UNCLEAR):
-            self._survey.see_account(row)
-            self._survey.see(row)
+            self._survey.see(row, account_is_an_id=is_an_id)
+        if footer:
+            self._has_footers = True
         if self._amount_field(row):
             self._last_amount_row = line.number
-        self._kept.add(line.number, msgpack.encode((line, footer)))
+        self._kept.add(line.number, _pack((line, footer)))
 
     def _is_header(self, line: SavedRow) -> bool:
         """Files that were joined, and reports with pages, repeat it."""
@@ -173,12 +179,13 @@ class Sheet:
         delimiter, header, places = self.layout.delimiter, self.columns.header, self.columns.places
         if not delimiter:
             return None
-        if any(cells[len(header) :]):
+        if len(cells) > len(header) and any(cells[len(header) :]):
             return f"has more cells than the header: quote any that holds {delimiter!r}"
         for name in self.columns.vocabulary.amounts if delimiter == "," else ():
-            at = places.get(name, len(cells))
             if (
-                at + 1 >= len(cells)
+                (at := places.get(name)) is None
+                or at + 1 >= len(cells)
+                or "." in cells[at]
                 or not _BEFORE_COMMA(cells[at])
                 or not (after := _AFTER_COMMA(cells[at + 1]))
             ):
@@ -192,12 +199,16 @@ class Sheet:
         return None
 
     def _amount_field(self, row: SheetRow) -> str | None:
-        return next((name for name in self.columns.vocabulary.amounts if name in row), None)
+        for name in self.columns.vocabulary.amounts:
+            if name in row.fields:
+                return name
+        return None
 
     def written_cents(self, row: SheetRow) -> int:
-        with suppress(ValueError):
+        try:
             return row.cents(name) if (name := self._amount_field(row)) else 0
-        return 0
+        except ValueError:
+            return 0
 
     def _take_footer(self, row: SheetRow, footer: Footer, measures: Collection[str]) -> bool:
         """False if it proves to be a detail row."""

@@ -7,7 +7,6 @@ from duebook.base.errors import DuebookError
 from duebook.exchange.intake.findings import Findings
 from duebook.exchange.intake.sheets.amounts import IMPLIED_OR_NOT, bare_digits
 from duebook.exchange.intake.sheets.dates import DateOrder
-from duebook.exchange.intake.sheets.footers import looks_like_id
 from duebook.exchange.intake.sheets.row import SheetLayout, SheetRow
 from duebook.exchange.intake.sheets.zones import split_header, to_zone, zone_in_title
 
@@ -35,26 +34,26 @@ class SheetSurvey:
         if not self._title_zone and (name := zone_in_title(text)):
             self._title_zone = number, name
 
-    def see_account(self, row: SheetRow) -> None:
-        if account := row.fields.get("account_id"):
-            self._accounts_like_ids += looks_like_id(account)
-            self._other_accounts += not looks_like_id(account)
-
-    def see(self, row: SheetRow) -> None:
+    def see(self, row: SheetRow, *, account_is_an_id: bool) -> None:
+        fields = row.fields
+        if account_is_an_id:
+            self._accounts_like_ids += 1
+        elif "account_id" in fields:
+            self._other_accounts += 1
         for name in self._vocabulary.dates:
-            if name in row:
-                self._order.see(row.number, row.fields[name])
+            if name in fields:
+                self._order.see(row.number, fields[name])
         for name in self._vocabulary.amounts:
-            if name in row:
-                digits = bare_digits(row.fields[name]) or ""
-                self._amounts, self._bare = self._amounts + 1, self._bare + bool(digits)
-                if (
-                    4 <= len(digits) <= 12
-                    and digits[0] != "0"
-                    and not _CENTS_IN_HEADER(self._name(name).lower())
-                ):
-                    self._large += 1
-                    self._first_large = self._first_large or f"row {row.number}: {row.quote(name)}"
+            if name in fields:
+                self._amounts += 1
+                if "." not in fields[name] and (digits := bare_digits(fields[name])):
+                    self._see_bare_amount(row, name, digits)
+
+    def _see_bare_amount(self, row: SheetRow, name: str, digits: str) -> None:
+        self._bare += 1
+        if 4 <= len(digits) <= 12 and digits[0] != "0" and not _CENTS_IN_HEADER(self._name(name).lower()):
+            self._large += 1
+            self._first_large = self._first_large or f"row {row.number}: {row.quote(name)}"
 
     def complete_layout(self) -> None:
         """Raises DuebookError for a doubt that would touch every row."""

@@ -1,6 +1,6 @@
 """Checks each of a sheet's totals against its rows."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from duebook.exchange.intake.sheets.limits import TOTAL_ROWS
 WRITTEN = "written"
 # A measure's name, and whether it counts rows or adds up cents.
 _Sum = tuple[str, bool]
+_Sums = defaultdict[_Sum, int]
+_WRITTEN_CENTS, _WRITTEN_ROWS = (WRITTEN, False), (WRITTEN, True)
 
 
 class Stated(NamedTuple):
@@ -27,28 +29,31 @@ class Tally:
     """A total may cover the rows from any earlier total or heading down to it, or from it to a later one."""
 
     def __init__(self) -> None:
-        self._now: Counter[_Sum] = Counter()
+        self._now: _Sums = defaultdict(int)
         # What each sum was at the start and at each total or heading.
         self._marks: dict[_Sum, set[int]] = defaultdict(lambda: {0})
-        self._at_last_mark: Counter[_Sum] = Counter()
-        self._open: list[tuple[Stated, Counter[_Sum], Counter[_Sum]]] = []
+        self._at_last_mark: _Sums = defaultdict(int)
+        self._open: list[tuple[Stated, _Sums, _Sums]] = []
         self._totals = self._fee_cents = 0
 
     @property
     def rows_since_mark(self) -> int:
         return self._now[WRITTEN, True] - self._at_last_mark[WRITTEN, True]
 
-    def add(self, cents_by_measure: Mapping[str, int]) -> None:
+    def add(self, written_cents: int, cents_by_measure: Mapping[str, int]) -> None:
+        now = self._now
+        now[_WRITTEN_CENTS] += written_cents
+        now[_WRITTEN_ROWS] += 1
         for measure, cents in cents_by_measure.items():
-            self._now[measure, False] += cents
-            self._now[measure, True] += 1
+            now[measure, False] += cents
+            now[measure, True] += 1
 
     def add_fee(self, cents: int) -> None:
         """A later total may be net of it."""
         self._fee_cents += abs(cents)
 
     def mark(self) -> None:
-        if self._now != self._at_last_mark:
+        if self.rows_since_mark:
             self._require_room()
             self._at_last_mark = self._now.copy()
             for name, value in self._now.items():
@@ -86,7 +91,7 @@ class Tally:
                 f"but the rows {where} give ${dollars(cents)}{since}"
             )
 
-    def _ties(self, stated: Stated, sums: Counter[_Sum], direction: int) -> bool:
+    def _ties(self, stated: Stated, sums: _Sums, direction: int) -> bool:
         def spans(name: _Sum, figure: int) -> bool:
             if figure:
                 return sums[name] + direction * figure in self._marks[name]

@@ -12,7 +12,7 @@ import re
 from dataclasses import dataclass, field
 
 from duebook.exchange.intake.sheets.amounts import number_to_cents, to_signed_cents
-from duebook.exchange.intake.sheets.cells import is_blank, is_error_value, spaced
+from duebook.exchange.intake.sheets.cells import BLANKS, is_error_value, spaced
 from duebook.exchange.intake.sheets.limits import VALUE_CHARACTERS
 from duebook.exchange.intake.sheets.row import SheetRow
 from duebook.exchange.intake.sheets.sheet import Sheet
@@ -31,6 +31,9 @@ _NUMBER = re.compile(
     r"(?:[0-9]{1,3}(?:[,. '][0-9]{3})+|[0-9]*)(?P<cents>[.,][0-9]{1,2})?\)?-?"
     r"(?: ?(?:[CD][RB]|[A-Z]{3}|[$€£¥]))?"
 ).fullmatch
+# An error value, a flag, a currency or a number is short, or starts so. Other cells are mere words.
+_MAY_BE_MORE_THAN_WORDS = re.compile(r"[^A-Za-z]|.{1,5}\Z|[A-Z]{0,3}[ $€£¥]|Err:", re.DOTALL).match
+_PLAIN_CELLS = 500
 _NAMES_MONEY = re.compile(
     r"\b(amount|amt|fees?|surcharge|total|net|gross|paid|received|applied|tendered|remaining|due|cents)\b"
     r"(?!.*\b(id|number|no|code|date|day|days|by|on|at|count|type|items?|qty)\b)"
@@ -55,7 +58,7 @@ _NAMES_A_SUCCESS = re.compile(
 ).search
 
 
-@dataclass
+@dataclass(slots=True)
 class _Column:
     """What the cells of one column have been so far."""
 
@@ -76,6 +79,8 @@ class _Column:
     last_cents: int | None = None
     # By what it is an example of, the first such cell of a row that counts, with that row's number.
     first: dict[str, tuple[int, str]] = field(default_factory=dict)
+    # Some of its cells that are mere words, which need no second look.
+    plain: set[str] = field(default_factory=set)
 
 
 class UnreadColumns:
@@ -89,16 +94,21 @@ class UnreadColumns:
 
     def see(self, row: SheetRow, *, counts: bool = True) -> None:
         """A row that is left out does not count. It is only needed to follow a running balance."""
-        own_cents = abs(self._sheet.written_cents(row)) if self._columns else 0
+        if not self._columns:
+            return
+        own_cents, cells, width = abs(self._sheet.written_cents(row)), row.cells, len(row.cells)
         for column in self._columns:
-            cell = row.cell(column.at)
-            if is_blank(cell):
-                examples = ["blank"]
-            else:
-                column.filled += 1
-                examples = self._count(column, row, cell, own_cents) if len(cell) <= VALUE_CHARACTERS else []
-            for example in examples if counts else ():
-                column.first.setdefault(example, (row.number, cell))
+            cell = cells[column.at] if column.at < width else ""
+            if cell in BLANKS:
+                if counts and "blank" not in column.first:
+                    column.first["blank"] = row.number, cell
+                continue
+            column.filled += 1
+            if cell in column.plain or len(cell) > VALUE_CHARACTERS:
+                continue
+            for example in self._count(column, row, cell, own_cents):
+                if counts and example not in column.first:
+                    column.first[example] = row.number, cell
         self._last_cents = own_cents
 
     def forget(self, at: int) -> None:
@@ -114,6 +124,9 @@ class UnreadColumns:
                 self._sheet.fault(number, unread_fault(self._sheet, column.at, cell, says, read_as))
 
     def _count(self, column: _Column, row: SheetRow, cell: str, own_cents: int) -> list[str]:
+        is_number = column.at in row.numbers
+        if not (is_number or column.is_currency or _MAY_BE_MORE_THAN_WORDS(cell)):
+            return []
         if is_error_value(cell):
             return ["error"]
         word, examples = cell.lower(), list[str]()
@@ -129,12 +142,14 @@ class UnreadColumns:
         if cell in ("0", "1"):
             column.zeros, column.ones = column.zeros + (cell == "0"), column.ones + (cell == "1")
             examples.append("yes" if cell == "1" else "no")
-        is_number = column.at in row.numbers
         if found := _NUMBER(cell):
             column.has_cents |= bool(found["cents"] or found["sign"])
         elif is_number:
             column.has_cents = True
         else:
+            # A workbook may hold the same text as a number in another row, but only if it starts as one does.
+            if cell[0].isalpha() and len(column.plain) < _PLAIN_CELLS:
+                column.plain.add(cell)
             return examples
         column.numbers += 1
         cents = _cents(row, cell, is_number=is_number)

@@ -19,7 +19,7 @@ from msgspec import json
 
 from duebook.base.errors import DuebookError
 from duebook.exchange.intake.sheets import limits
-from duebook.exchange.intake.sheets.cells import tidy
+from duebook.exchange.intake.sheets.cells import tidy_all
 from duebook.exchange.intake.sheets.columns import Columns
 from duebook.exchange.intake.sheets.rows import SavedRow, Table, header_among, no_header
 
@@ -111,7 +111,7 @@ def _unmerged(lines: Iterator[SavedRow], merges: list[_Merge]) -> Iterator[Saved
 def _lines(path: Path) -> Iterator[SavedRow]:
     with path.open("rb") as file:
         for line in map(_decode, file):
-            line.cells = [tidy(cell) for cell in line.cells]
+            line.cells = tidy_all(line.cells)
             if any(line.cells):
                 yield line
 

@@ -1,9 +1,11 @@
 """Whether new events can be judged by themselves, or may concern a report that came before them."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
+from functools import lru_cache
 
 from duebook.contract.derived_ids import ROW_PREFIX
-from duebook.contract.event import AUTOPAY_PREFIX, payment_ref
+from duebook.contract.event import AUTOPAY_PREFIX, Event, payment_ref
 from duebook.contract.parsing import Entry
 from duebook.contract.payments import (
     PaymentDeclined,
@@ -15,7 +17,7 @@ from duebook.contract.payments import (
 from duebook.core.account.memory import EarlierStepsNeeded, HistoryNeeded
 from duebook.core.account.subjects import Account
 from duebook.core.rules.payments.money_in import quotes
-from duebook.core.rules.payments.money_in.likeness import could_be_alike, sighting_of
+from duebook.core.rules.payments.money_in.likeness import SETTLES_WITHIN_DAYS, could_be_alike, sighting_of
 from duebook.core.rules.payments.money_in.payments import APART
 
 _DECLINED = "declined:"
@@ -36,6 +38,24 @@ def require_no_earlier_concern(account: Account, entries: Sequence[Entry]) -> No
                 raise EarlierStepsNeeded
         elif isinstance(event, quotes.QUOTING) and not isinstance(event, PaymentDeclined):
             _require_own_payment(account, entry, entries)
+
+
+def may_be_misread(event: Event) -> bool:
+    """Whether it is a payment whose day or amount came from a flag, and so may be like one of any other."""
+    if type(event) is not PaymentReceived:
+        return False
+    if (seen := event.seen_in_file) and (seen.date_given or seen.day_first or seen.other_cents):
+        return True
+    return bool(event.known_as and event.known_as.occurred_at)
+
+
+@lru_cache(maxsize=1024)
+def days_in_reach(day: date) -> tuple[date, date]:
+    """For a payment that cannot be misread: the first day of another that could be like it, and one day more.
+
+    That is the day that its row had, if it was once read with the day and the month changed over.
+    """
+    return day - timedelta(SETTLES_WITHIN_DAYS), date(day.year, day.day, day.month) if day.day <= 12 else day
 
 
 def note_declined(account: Account, payment_id: str) -> None:

@@ -30,7 +30,6 @@ from duebook.exchange.intake.sheets.payments.meaning import (
     Meanings,
     is_a_transaction,
     is_void_itself,
-    method_field,
     method_of,
     reason_in_mark,
 )
@@ -45,6 +44,10 @@ from duebook.exchange.intake.sheets.unread_columns import US_DOLLARS, UnreadColu
 
 _IDS = {"payment_id", "reference", "original_payment_id"}
 _IF_ONE_PAYMENT = "if they are parts of one, give --column line=NAME for the column of their bills"
+_QUOTED_IDS = ("instrument_id", "trace_number", "identification_number", "confirms")
+_NO_PART_OF_A_PAYMENT = (Meaning.UNPAID, Meaning.DEBIT, Meaning.SKIPPED)
+_TAKING_BACK = (Meaning.VOID, Meaning.REFUND, Meaning.DEBIT)
+_SPREADSHEETS_MARKS = re.compile(r"\.00?$|,")
 _UNPAID, _DEBIT = ("unpaid", "is declined, void or pending"), ("debit", "is a debit")
 # The kind under which the summary totals such a row, and why it was left out.
 _LEFT_OUT = {
@@ -120,22 +123,26 @@ class _Import:
         order: Any = sheet.layout.date_order
         self._outcome = SheetSummary(replace(profile, date_order=order))
         self._without_reason = 0
+        self._source = UNNAMED_SENDER if profile.source is None else profile.source
+        self._id_fields = [name for name in _QUOTED_IDS if name in sheet.columns.places]
 
     def take(self, row: SheetRow) -> dict[str, int]:
         meaning = self._meanings.of(row)
-        self._unread.see(row, counts=meaning is Meaning.PAYMENT)
-        if meaning not in (Meaning.UNPAID, Meaning.DEBIT, Meaning.SKIPPED):
+        is_payment = meaning is Meaning.PAYMENT
+        self._unread.see(row, counts=is_payment)
+        if is_payment or meaning not in _NO_PART_OF_A_PAYMENT:
             if not self._split.join(row, meaning):
                 return {}
-            _take_out_fee(row)
+            if "fee" in row.fields:
+                _take_out_fee(row)
         is_foreign = row.fields.get("currency", "USD").upper() not in US_DOLLARS
-        if meaning in (Meaning.VOID, Meaning.REFUND, Meaning.DEBIT) and not is_foreign:
+        if meaning in _TAKING_BACK and not is_foreign:
             return self._set_aside(row, meaning)
-        if meaning in _LEFT_OUT:
+        if not is_payment and meaning in _LEFT_OUT:
             return self._leave_out(row, *_LEFT_OUT[meaning])
         if is_foreign:
             raise ValueError(f"{row.quote('currency')} is not US dollars")
-        if meaning is Meaning.RETURN or (meaning is Meaning.RETURNED_PAYMENT and self._is_only_a_return(row)):
+        if not is_payment and (meaning is Meaning.RETURN or self._is_only_a_return(row)):
             cents = self._add_return(row, self._quoted_payment(row), is_marked=meaning is not Meaning.RETURN)
             return {"return": cents, "net": -cents}
         if (cents := row.cents("amount")) == 0:
@@ -148,13 +155,13 @@ class _Import:
                 f"{row.quote('amount')} is no payment: if it is a return, give it a reason; "
                 "if negative amounts are money going out, give --value negative=debit"
             )
-        if meaning is Meaning.PAYMENT:
+        if is_payment:
             self._words.require_harmless(row)
         payment = self._add_payment(row, cents)
-        sums = {"payment": cents, payment["method"]: cents}
-        if meaning is Meaning.PAYMENT:
-            return sums | {"kept": cents, "net": cents}
-        return sums | {"return": self._add_return(row, {"payment_id": payment["payment_id"]}, is_marked=True)}
+        if is_payment:
+            return {"payment": cents, payment["method"]: cents, "kept": cents, "net": cents}
+        returned_cents = self._add_return(row, {"payment_id": payment["payment_id"]}, is_marked=True)
+        return {"payment": cents, payment["method"]: cents, "return": returned_cents}
 
     def finish(self) -> SheetSummary:
         findings, left_out = self._findings, self._outcome.left_out
@@ -185,7 +192,7 @@ class _Import:
 
     def _times_named(self, row: SheetRow) -> int:
         said = [row.fields.get(name) for name in ("account_id", "payment_id")]
-        return self._events.scratch.ordinal(f"named {said}")
+        return self._notes.ordinal(f"named {said}")
 
     def _is_only_a_return(self, row: SheetRow) -> bool:
         """Whether a row marked as returned may bear the return's date, and so must make no payment."""
@@ -223,7 +230,9 @@ class _Import:
         )
 
     def _add_taken_back(self) -> None:
-        for each, event in taken_back.events_for(self._taken_back, self._events, self._sheet.fault):
+        for each, event in taken_back.events_for(
+            self._taken_back, self._events, self._notes.ordinal, self._sheet.fault
+        ):
             if event is None:
                 self._leave_out(each.row, *_LEFT_OUT[each.meaning])
                 if not (event := self._void_of_an_earlier_export(each)):
@@ -253,38 +262,35 @@ class _Import:
 
     def _payment(self, row: SheetRow, at: datetime, cents: int) -> tuple[dict[str, Any], dict[str, str]]:
         """The row as a payment, and the marks that tell it from equal rows."""
-        event = self._start(row, PaymentReceived.TYPE, at) | {
-            "amount": dollars(cents),
-            "method": method_of(row),
-        }
-        named = (
-            row_ids.with_reference(row, at, cents) if row.fields.keys() & {"payment_id", "reference"} else {}
-        )
-        event |= named
-        for name in ("instrument_id", "trace_number", "identification_number", "confirms"):
-            if name in row:
+        event, fields = self._start(row, PaymentReceived.TYPE, at), row.fields
+        event["amount"], event["method"] = dollars(cents), method_of(row)
+        is_named = "payment_id" in fields or "reference" in fields
+        if is_named:
+            event |= row_ids.with_reference(row, at, cents)
+        for name in self._id_fields:
+            if name in fields:
                 event[name] = row.id(name)
-        if "third_party" in row:
+        if "third_party" in fields:
             event["third_party"] = row.word("third_party", FLAGS) == "yes"
         if check_number := _check_number(row):
             event["check_number"] = check_number
-        marks = [] if named else self._words.marks(row)
-        if not named:
-            apart = sorted(text for _, text in marks)
-            apart += [row.fields["trace_number"].lstrip("0")] if "trace_number" in row else []
-            if "account_id" not in row:
-                # With no account, the payer's name and the like are all that tell one row from another.
-                apart += (words := self._words.everything(row))
-                marks += [("words", repr(words))] * bool(words)
-            ordinal, source = self._events.scratch.ordinal, {"source": self._source}
-            event |= row_ids.without_reference(row, event | source, at, cents, apart, ordinal)
+        if is_named:
+            return event, {}
+        marks = self._words.marks(row)
+        apart = sorted([text for _, text in marks])
+        apart += [fields["trace_number"].lstrip("0")] if "trace_number" in fields else []
+        if "account_id" not in fields:
+            # With no account, the payer's name and the like are all that tell one row from another.
+            apart += (words := self._words.everything(row))
+            marks += [("words", repr(words))] * bool(words)
+        event |= row_ids.without_reference(row, self._source, event, at, cents, apart, self._notes.ordinal)
         return event, dict(marks)
 
     def _add_payment(self, row: SheetRow, cents: int) -> dict[str, Any]:
         at = self._instant(row, "date")
         event, marks = self._payment(row, at, cents)
         event |= self._evidence.of(row, event, at, marks)
-        if self._add(row, event) and "account_id" not in row:
+        if self._add(row, event) and "account_id" not in row.fields:
             self._outcome.suspense.add(PaymentReceived.TYPE, cents)
             self._findings.warnings.add(
                 f"row {row.number}: has no account, so its ${dollars(cents)} waits as payment "
@@ -344,7 +350,7 @@ class _Import:
         return "other"
 
     def _instant(self, row: SheetRow, name: str) -> datetime:
-        if name in row:
+        if name in row.fields:
             return row.instant(name)
         if self._date:
             return self._date
@@ -355,28 +361,27 @@ class _Import:
         )
 
     def _account_id(self, row: SheetRow) -> str:
-        if "account_id" not in row and not self._profile.suspense:
+        if "account_id" in row.fields:
+            return row.id("account_id")
+        if not self._profile.suspense:
             raise ValueError(
                 f"{self._sheet.columns.name('account_id')} is empty: fill it, or give --suspense "
                 "to let the money wait for staff"
             )
-        return row.id("account_id") if "account_id" in row else SUSPENSE
+        return SUSPENSE
 
     def _start(self, row: SheetRow, kind: str, at: datetime) -> dict[str, Any]:
         return {"type": kind, "account_id": self._account_id(row), "occurred_at": at.isoformat()}
 
-    @property
-    def _source(self) -> str:
-        return UNNAMED_SENDER if self._profile.source is None else self._profile.source
-
     def _body(self, event: dict[str, Any]) -> bytes:
         event["source"] = self._source
-        return json.encode({"id": digest(json.encode(event).decode()), **event})
+        said = json.encode(event).decode()
+        return f'{{"id":"{digest(said)}",{said[1:]}'.encode()
 
     def _may_come_again(self, event: dict[str, Any], key: str) -> bool:
         """A returned check is deposited again under its id on another day, and may be returned again too."""
         is_another_day = (
-            json.decode(self._events.scratch.get(key))["occurred_at"][:10] != event["occurred_at"][:10]
+            json.decode(self._events.get(key).body)["occurred_at"][:10] != event["occurred_at"][:10]
         )
         is_return = event["type"] == PaymentReturned.TYPE
         return is_another_day and (is_return or self._notes.tally(_returns_key(event), 0) > 0)
@@ -421,7 +426,7 @@ def _returns_key(event: dict[str, Any]) -> str:
 
 def _take_out_fee(row: SheetRow) -> None:
     """The processor keeps it, so it is no part of the payment, nor of its return or refund."""
-    if "fee" in row and "amount" in row and (cents := row.cents("amount")):
+    if "amount" in row and (cents := row.cents("amount")):
         if (left_cents := abs(cents) - abs(row.cents("fee"))) <= 0:
             raise ValueError(f"{row.quote('fee')} leaves nothing of {row.quote('amount')}")
         row.restate("amount", left_cents if cents > 0 else -left_cents)
@@ -442,7 +447,9 @@ def _outgoing(kind: str, cents: int) -> dict[str, int]:
 def _check_number(row: SheetRow) -> str | None:
     """Clerks also write `Cash` or `MO` in this column, and the number after the method."""
     text = row.fields.get("check_number", "")
-    if not text and method_field(row) == "method" and "check" in squeeze(row.fields["method"]):
-        text = row.fields["method"].rpartition(" ")[2].rpartition("#")[2]
-    text = re.sub(r"\.00?$|,", "", text).lstrip("#0 ")
-    return text if len(text) <= 30 and text.isprintable() and any(c.isdigit() for c in text) else None
+    if not text and "check" in squeeze(method := row.fields.get("method", "")):
+        text = method.rpartition(" ")[2].rpartition("#")[2]
+    if not text:
+        return None
+    text = (text if text.isdigit() else _SPREADSHEETS_MARKS.sub("", text)).lstrip("#0 ")
+    return text if len(text) <= 30 and text.isprintable() and any(map(str.isdigit, text)) else None

@@ -1,19 +1,25 @@
 """What the rules will make of a sheet's events, so that the summary can say which repeat or wait."""
 
-from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
-from itertools import islice
+from datetime import date
+from itertools import groupby, islice
 from typing import NamedTuple
 
-from duebook.books.store import history
+from duebook.books.store import booked_payments, history
 from duebook.books.store.database import Pool
+from duebook.books.store.scratch import scratch
 from duebook.contract.accounts import EventDismissed
 from duebook.contract.parsing import Entry, reread
 from duebook.contract.payments import PaymentReceived, PaymentReturned, PaymentReviewed
+from duebook.core.rules.payments.money_in.reach import days_in_reach
 from duebook.core.rules.payments.money_in.verdicts import judge, verdict_of
+from duebook.exchange.intake.findings import FileTotals
+from duebook.exchange.intake.readers import CheckedEvent, CheckedEvents
 
-_AT_ONCE = 500
+_ROWS_AT_ONCE, _ACCOUNTS_AT_ONCE = 5000, 500
 _JUDGED = [model.TYPE for model in (PaymentReceived, PaymentReturned, PaymentReviewed, EventDismissed)]
+_SOUGHT = {PaymentReceived.TYPE, PaymentReturned.TYPE}
+_LONG_AGO = date(1900, 1, 1)
 
 
 class Repeat(NamedTuple):
@@ -25,18 +31,48 @@ class Repeat(NamedTuple):
     doubt: str = ""
 
 
-async def find_repeats(pool: Pool, rows: Iterable[tuple[int, bytes]]) -> AsyncIterator[Repeat]:
-    """`rows` are events, each with the number of its row."""
-    rest = iter(rows)
-    while part := [(row, reread(body)) for row, body in islice(rest, _AT_ONCE)]:
-        by_account = defaultdict(list)
-        for row, entry in part:
-            by_account[entry.account_id].append((row, entry))
+async def find_repeats(pool: Pool, events: CheckedEvents, stored: FileTotals | None) -> AsyncIterator[Repeat]:
+    """Only an account that has something like one of its rows has its history read and judged.
+
+    Where `stored` is given, a row whose very event is in the books is only added to that.
+    """
+    # Each account that is to be judged, with the number of its first row that needs it.
+    doubtful: dict[str, int] = {}
+    counted: set[int] = set()
+    rest = ((place, each) for place, each in enumerate(events) if each.type in _SOUGHT)
+    while part := list(islice(rest, _ROWS_AT_ONCE)):
         async with pool.acquire() as db:
-            stored = await history.events_of_types(db, list(by_account), _JUDGED)
-        for account_id, booked in stored.items():
-            for repeat in _repeats(by_account[account_id], booked):
-                yield repeat
+            alike = await booked_payments.find_alike(db, [_sought(each) for _, each in part])
+        for at, found in groupby(sorted(alike), lambda each: each[0]):
+            place, event = part[at]
+            if stored is not None and any(each[1:] == event.identity for each in found):
+                stored.add(event.type, event.cents)
+                counted.add(place)
+            else:
+                doubtful.setdefault(event.account_id, event.line)
+    if not doubtful:
+        return
+    with scratch() as by_account:
+        for place, event in enumerate(events):
+            if first_row := doubtful.get(event.account_id):
+                # With no row's number, it is judged beside the others and is not reported.
+                row = 0 if place in counted else event.line
+                by_account.add(row, event.body, f"{first_row:012d}{place:012d}")
+        rows = ((row, reread(body)) for row, body in by_account.by_key())
+        accounts = ((name, list(its)) for name, its in groupby(rows, lambda each: each[1].account_id))
+        while some := dict(islice(accounts, _ACCOUNTS_AT_ONCE)):
+            async with pool.acquire() as db:
+                booked = await history.events_of_types(db, list(some), _JUDGED)
+            for account_id, its_rows in some.items():
+                for repeat in _repeats(its_rows, booked[account_id]):
+                    yield repeat
+
+
+def _sought(event: CheckedEvent) -> booked_payments.Sought:
+    """A return may repeat any other, since it can quote its payment in many ways."""
+    if event.may_be_misread or event.type == PaymentReturned.TYPE:
+        return event.account_id, event.type, event.ref, None, _LONG_AGO, _LONG_AGO
+    return event.account_id, event.type, event.ref, event.cents, *days_in_reach(event.day)
 
 
 def _repeats(rows: list[tuple[int, Entry]], booked: list[Entry]) -> Iterable[Repeat]:
@@ -53,7 +89,7 @@ def _repeats(rows: list[tuple[int, Entry]], booked: list[Entry]) -> Iterable[Rep
     first = {about(entry): entry for entry in latest_first}
     doubting = {verdict_of(entry).like: entry for entry in latest_first}
     for row, entry in rows:
-        if not isinstance(entry.event, PaymentReceived | PaymentReturned):
+        if not (row and isinstance(entry.event, PaymentReceived | PaymentReturned)):
             continue
         kind, name, _ = about(entry)
         verdict = verdict_of(judged[entry.identity])

@@ -1,6 +1,7 @@
 """What a row stands for, from every column that has a say in it."""
 
 from enum import Enum
+from functools import lru_cache
 
 from duebook.exchange.intake.sheets.amounts import side_of
 from duebook.exchange.intake.sheets.cells import FLAGS, SKIP, squeeze, to_word
@@ -27,6 +28,7 @@ _WORD_FIELDS = (
     "reason",
     "third_party",
 )
+_WAYS_REMEMBERED = 4096
 
 
 class Meaning(Enum):
@@ -45,7 +47,7 @@ class Meaning(Enum):
 
 def method_field(row: SheetRow) -> str | None:
     """Many files give the method as the row's type."""
-    if "method" in row:
+    if "method" in row.fields:
         return "method"
     return "type" if squeeze(row.said("type")) in METHODS else None
 
@@ -66,7 +68,7 @@ def is_void_itself(row: SheetRow) -> bool:
 
 def method_of(row: SheetRow) -> str:
     if name := method_field(row):
-        return row.read(name, lambda _: to_word(without_remark(row.said(name), METHODS), METHODS))
+        return row.read(name, _to_method, row.said(name))
     if method := row.layout.profile.method:
         return method
     if "method" in row.layout.columns.places:
@@ -75,6 +77,11 @@ def method_of(row: SheetRow) -> str:
         "no column is the method: give --method for the whole file, or --kind return if these are returns, "
         "or give --column method=NAME"
     )
+
+
+@lru_cache(maxsize=256)
+def _to_method(written: str, said: str) -> str:
+    return to_word(without_remark(said, METHODS), METHODS)
 
 
 def reason_in_mark(row: SheetRow) -> str | None:
@@ -92,8 +99,23 @@ class Meanings:
     def __init__(self, kind: str | None) -> None:
         self._given = kind
         self._first: tuple[int, Meaning] | None = None
+        self._known: dict[tuple[str | None, ...], Meaning] = {}
 
     def of(self, row: SheetRow) -> Meaning:
+        """A file has few ways to say what its rows are, so each is worked out once."""
+        fields = row.fields
+        if "debit_amount" in fields or "return_amount" in fields:
+            return self._work_out(row)
+        # All that a meaning depends on: which fields are filled, their words, and the amount's CR or DR.
+        sign = row.cell(row.layout.columns.places.get("direction"))
+        said = (*fields, *map(fields.get, _WORD_FIELDS), sign, side_of(fields.get("amount", "")))
+        if (meaning := self._known.get(said)) is None:
+            meaning = self._work_out(row)
+            if len(self._known) < _WAYS_REMEMBERED:
+                self._known[said] = meaning
+        return meaning
+
+    def _work_out(self, row: SheetRow) -> Meaning:
         if row.layout.values and any(row.said(name) == SKIP for name in _WORD_FIELDS):
             return Meaning.SKIPPED
         said = {name: outcome for name in _OUTCOME_FIELDS if (outcome := _outcome(row, name))}

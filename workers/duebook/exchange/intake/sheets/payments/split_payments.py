@@ -22,7 +22,7 @@ class SplitPayments:
 
         That is only where the user has named the column that tells them apart.
         """
-        if not (key := _payment_key(row, meaning)):
+        if "line" not in self._sheet.columns.places or not (key := _payment_key(row, meaning)):
             return True
         row.restate("amount", self._sums.tally(key, 0) or row.cents("amount"))
         return self._kept.ordinal(f"taken {key}") == 1
@@ -62,6 +62,6 @@ class SplitPayments:
 
 def _payment_key(row: SheetRow, meaning: Meaning) -> str | None:
     ids = [row.fields.get(name) for name in ("payment_id", "reference")]
-    if not ("line" in row.layout.columns.places and "amount" in row and any(ids)):
+    if not ("amount" in row and any(ids)):
         return None
     return repr([meaning.value, row.fields.get("account_id"), row.fields.get("date"), *ids])

@@ -5,7 +5,7 @@ sheets/unread_columns.py judges the amounts, currencies, error values and flags 
 
 import re
 
-from duebook.exchange.intake.sheets.cells import FLAGS, is_blank, spaced, squeeze, word_list
+from duebook.exchange.intake.sheets.cells import BLANKS, FLAGS, spaced, squeeze, word_list
 from duebook.exchange.intake.sheets.columns import Columns, key_of
 from duebook.exchange.intake.sheets.limits import VALUE_CHARACTERS
 from duebook.exchange.intake.sheets.payments.vocabulary import DIRECTIONS, METHODS, OUTCOMES
@@ -49,6 +49,7 @@ _MARK = re.compile(
 ).fullmatch
 _APPROVALS = {"approved", "settled", "succeeded", "success", "successful", "captured", "cleared", "posted"}
 _SIDES = word_list(cr="ach credit, wire in", dr="db, ach debit, wire out")
+_PASSED_CELLS = 500
 _SAYS = {
     "zone": "give the time zone",
     "returned": "mark returns",
@@ -76,9 +77,13 @@ class UnreadWords:
             at: _suggested(name) for at, name in names.items() if not _ABOUT_SOMETHING_ELSE(name)
         }
         self._unread = list(names)
-        self._sides: dict[int, set[str]] = {}
+        # By column, some cells that have passed, and would in any row.
+        self._passed: dict[int, set[str]] = {at: set(BLANKS) for at in self._watched}
+        for at in (at for at, suggested in self._watched.items() if suggested == "direction"):
+            self._passed[at].remove("-")
+        self._sides: dict[int, str] = {}
         # For each column of words, whether those seen so far were approvals.
-        self._approvals: dict[int, set[bool]] = {}
+        self._approvals: dict[int, bool] = {}
 
     def marks(self, row: SheetRow) -> list[tuple[str, str]]:
         """Where and in which batch the payment was taken, each with the name of its column."""
@@ -92,39 +97,46 @@ class UnreadWords:
 
     def require_harmless(self, row: SheetRow) -> None:
         """For a row that is about to be credited. Raises ValueError, once for each column."""
-        for at, suggested in self._watched.items():
-            cell = row.cell(at) if suggested == "direction" and row.cell(at) == "-" else _cell(row, at)
-            if cell and (field := self._field_for(row, at, cell, suggested)):
-                del self._watched[at]
+        cells, width = row.cells, len(row.cells)
+        for at, passed in self._passed.items():
+            if at >= width or (cell := cells[at]) in passed:
+                continue
+            if field := self._field_for(row, at, cell, self._watched[at]):
+                del self._passed[at]
                 self._cells.forget(at)
                 raise ValueError(unread_fault(self._sheet, at, cell, _SAYS[field], field))
 
     def _field_for(self, row: SheetRow, at: int, cell: str, suggested: str | None) -> str | None:
-        word = squeeze(row.layout.values.get(squeeze(cell), cell))
+        if not suggested and (len(cell) > VALUE_CHARACTERS or cell[0].isdigit()):
+            return None
+        word, values = squeeze(cell), row.layout.values
+        word = squeeze(values[word]) if word in values else word
         if suggested and not _is_good_news(suggested, cell, word):
             return suggested
-        if len(cell) > VALUE_CHARACTERS or (not suggested and cell[0].isdigit()):
+        if len(cell) > VALUE_CHARACTERS:
             return None
+        is_zone, is_debit = _ZONE(cell) and to_zone(cell), word in ("debit", "withdrawal")
+        if len(self._passed[at]) < _PASSED_CELLS and not (is_zone or is_debit):
+            self._passed[at].add(cell)
         if found := _BAD_NEWS(spaced(cell)):
             # A route or a register may be called R01.
             return None if cell[1:].isdigit() and at in self._marks else found.lastgroup
-        if _ZONE(cell) and to_zone(cell) and "zone" not in row:
+        if is_zone and "zone" not in row:
             return "zone"
-        if word in ("debit", "withdrawal") and METHODS.get(squeeze(row.said("method"))) != "card":
+        if is_debit and METHODS.get(squeeze(row.said("method"))) != "card":
             return "direction"
         # DR alone may be a title or a street, and an ACH debit is money in unless credits stand beside it.
         if side := _SIDES.get(word):
-            (sides := self._sides.setdefault(at, set())).add(side)
-            return "direction" if len(sides) > 1 else None
+            return "direction" if self._sides.setdefault(at, side) != side else None
         # A column that calls one row Settled and another something else holds a status, whatever its name.
         if not suggested and (word in _APPROVALS or OUTCOMES.get(word) != "payment"):
-            (approvals := self._approvals.setdefault(at, set())).add(word in _APPROVALS)
-            return "result" if len(approvals) > 1 else None
+            is_approval = word in _APPROVALS
+            return "result" if self._approvals.setdefault(at, is_approval) != is_approval else None
         return None
 
 
 def _cell(row: SheetRow, at: int) -> str:
-    return "" if is_blank(row.cell(at)) else row.cell(at)
+    return "" if (cell := row.cell(at)) in BLANKS else cell
 
 
 def _suggested(name: str) -> str | None:
