@@ -88,11 +88,19 @@ class Rig:
             assert time.monotonic() < deadline, f"still waiting for {what}"
             await asyncio.sleep(0.2 if self._stopwatch else 0.03)
 
+    async def group(self):
+        """Its state, if the broker gave one, and how many members it has."""
+        async with clients.admin(self.site.settings) as admin:
+            return await self._group(admin)
+
+    async def _group(self, admin):
+        (response,) = await admin.describe_consumer_groups([self.site.settings.group])
+        error, _, state, _, _, members, *_ = response.groups[0]
+        return None if error else state, len(members)
+
     async def until_members(self, count):
         async def formed():
-            (response,) = await admin.describe_consumer_groups([self.site.settings.group])
-            error, _, state, _, _, members, *_ = response.groups[0]
-            return not error and state in ("Stable", "Empty") and len(members) == count
+            return await self._group(admin) in (("Stable", count), ("Empty", count))
 
         async with clients.admin(self.site.settings) as admin:
             await self.until(formed, f"a group of {count}")

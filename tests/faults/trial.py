@@ -7,10 +7,12 @@ from collections import Counter, defaultdict
 
 from msgspec.json import decode
 
-from duebook.books.store import database
+from duebook.books.store import database, history
 from duebook.books.store.outputs import with_bodies
 from duebook.books.verify import verify
 from duebook.contract import topics
+from duebook.core.account.facts import Handover, by_key, decode_fact
+from duebook.core.engine.publishing import DayOfTelling
 from tests.deployment import TOLD
 from tests.events import standing
 from tests.faults.ordinary import Ordinary
@@ -47,7 +49,10 @@ async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0
         extra = sorted(set(stored) - sent)
         assert not extra, f"events that no one committed took effect: {extra[:5]}"
         assert len(stored) == len(sent), "an event is stored twice"
-        await _until_statuses_are_current(rig, expected.views, ordinary.views())
+        told_later = await _told_later(pool, expected.replay) if rig.forgotten else set()
+        exact_views = {name: view for name, view in expected.views.items() if name not in told_later}
+        balances = {name: {"balance": expected.views[name]["balance"]} for name in told_later}
+        await _until_statuses_are_current(rig, exact_views, ordinary.views() | balances)
         await rig.drain()
         await rig.staff(0)
         verdict = await verify(pool)
@@ -59,7 +64,8 @@ async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0
     # Retention goes by this time.
     assert all(began_seconds < r.timestamp / 1000 < time.time() for r in records), "a record has a false time"
     outputs, repeats = _published(records, written)
-    _assert_same_as_replay([o for o in outputs if o["account_id"] not in ordinary.balances], expected.outputs)
+    tangled = [output for output in outputs if output["account_id"] not in ordinary.balances]
+    _assert_same_as_replay(tangled, expected.outputs, told_later)
     if customers:
         theirs = [output for output in outputs if output["account_id"] in ordinary.balances]
         ordinary.check(standing(theirs))
@@ -73,7 +79,30 @@ async def trial(site, broker, seed, faults, events_per_round=300, *, customers=0
         debits=sum(output["type"] == "debit.requested" for output in outputs),
         repeated_outputs=repeats,
         outputs_read_back=rig.forgotten,
+        accounts_told_later=len(told_later),
     )
+
+
+async def _told_later(pool, replay):
+    """A day of telling that no output carried is lost in a failover, and runs from the recovery.
+
+    Returns the accounts that have such a later day and no earlier one. Their notices may differ.
+    """
+
+    def days(facts):
+        return {key: f.date for key, f in by_key(facts).items() if isinstance(f, DayOfTelling | Handover)}
+
+    async with pool.acquire() as db:
+        stored = await history.read_inputs(
+            db, [name for name, a in replay.accounts.items() if a.account().profile]
+        )
+    found = set()
+    for name, each in stored.items():
+        got, wanted = days(list(map(decode_fact, each.facts))), days(replay.accounts[name].results.facts)
+        moved = [got[key] > wanted[key] for key in got.keys() & wanted.keys() if got[key] != wanted[key]]
+        if moved and all(moved):
+            found.add(name)
+    return found
 
 
 async def _until_statuses_are_current(rig, replayed_views, summed_views):
@@ -125,12 +154,13 @@ def _in_order_with_exact_repeats(delivered):
     return first
 
 
-def _assert_same_as_replay(got, expected):
+def _assert_same_as_replay(got, expected, told_later):
     """Amounts in a notice are those known when it was sent, so only transfers are compared whole."""
 
     def gist(outputs):
         names = ("account_id", "type", "date", "reason", "payment_id")
-        return Counter(tuple(output.get(name) for name in names) for output in standing(outputs))
+        compared = (output for output in standing(outputs) if output["account_id"] not in told_later)
+        return Counter(tuple(output.get(name) for name in names) for output in compared)
 
     def money(outputs):
         ordered = [o for o in outputs if o["type"] in ORDERS]

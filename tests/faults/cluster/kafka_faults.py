@@ -45,22 +45,28 @@ async def coordinator_lost(rig):
 async def too_few_replicas_in_sync(rig):
     """The outputs and the group's offsets ask for all three replicas, and one is lost.
 
-    Losing two would take the controllers' quorum too, and then no replica can be counted out.
+    Losing two would take the controllers' quorum too, and then no replica can be counted out. And a
+    group that rebalances now cannot form again, since that writes to the offsets' topic.
     """
     await _two_workers(rig)
     names = [*map(rig.site.settings.topic, topics.OUTPUTS), "__consumer_offsets"]
-    node, before = rig.broker.nodes[rig.rng.randint(1, 3)], rig.failures("relay")
+    others = sorted(rig.broker.nodes.keys() - {await _coordinator(rig)})
+    node, before = rig.broker.nodes[rig.rng.choice(others)], rig.failures("relay")
 
     async def are_too_few():
         found = await asyncio.to_thread(rig.broker.partitions)
         return all(len(each.isrs) < 3 for (topic, _), each in found.items() if topic in names)
 
+    async def has_bitten():
+        if rig.failures("relay") > before:
+            return await rig.pool.fetchval("SELECT count(*) FROM outbox")
+        return (await rig.group())[0] in ("PreparingRebalance", "CompletingRebalance", "Empty")
+
     await _ask_for_replicas(rig, names, 3)
     node.stop()
     await rig.until(are_too_few, "the replica to be counted out")
     await rig.send()
-    await rig.until(lambda: rig.failures("relay") > before, "the relay to fail")
-    assert await rig.pool.fetchval("SELECT count(*) FROM outbox")
+    await rig.until(has_bitten, "the relay to fail, or the group to stand still")
     await make_whole(rig)
     rig.mark()
     await rig.finish()
