@@ -90,7 +90,11 @@ class LockedAccounts:
             if row.quarantine is None:
                 self._begin(row, arrived, known_refs.get(row.account_id, ()))
 
-        await self.time.for_each(take_up, self.rows.values())
+        def first_type(row: AccountRow) -> str:
+            return arrived[0].event.TYPE if (arrived := new.get(row.account_id)) else ""
+
+        # The processor runs the rules faster when one account after another takes the same path through them.
+        await self.time.for_each(take_up, sorted(self.rows.values(), key=first_type))
         await self._read_what_is_wanted()
 
     def put_off(self, new: Mapping[str, list[Entry]], facts: Iterable[tuple[str, Fact]] = ()) -> None:

@@ -92,10 +92,8 @@ class Entry(msgspec.Struct, gc=False):
     body: bytes
     # The event's own, which is slower to reach.
     account_id: str
-
-    @property
-    def identity(self) -> tuple[str, str]:
-        return self.position[2:]
+    # The event's source and id, which also end its position.
+    identity: tuple[str, str]
 
 
 def parse(raw: bytes | None, headers: cloudevents.Headers = ()) -> Entry:
@@ -213,8 +211,9 @@ def _entry(fields: dict[str, Any], body: bytes, context: object = None) -> Entry
     if account_id == accounts.ALL_ACCOUNTS and not isinstance(event, accounts.StateEvent):
         raise Refused('account_id: "*" is kept for holds on a whole state')
     at_us = (event.occurred_at - _EPOCH) // _MICROSECOND
-    position = (at_us, int(model.RANK), event.source or "", event.id)
-    return Entry(event, position, local_date(at_us), event.ref(), body, account_id)
+    source, event_id = identity = event.source or "", event.id
+    position = (at_us, int(model.RANK), source, event_id)
+    return Entry(event, position, local_date(at_us), event.ref(), body, account_id, identity)
 
 
 def explain(error: ValidationError) -> str:

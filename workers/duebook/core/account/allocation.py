@@ -6,8 +6,8 @@ from functools import partial
 from heapq import merge
 from itertools import chain, count
 from operator import attrgetter
-from typing import NamedTuple
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from duebook.core.account.charge_kinds import KINDS, PLACE_IN_DAY, WRITTEN_OFF
@@ -24,7 +24,7 @@ _GAS = ("deposit", "gas", "installment")
 _all_but_the_amount = attrgetter("kind", "due_date", "bill_id", "service_id", "postponed", "earliest_date")
 
 
-class PaymentOrder(NamedTuple):
+class PaymentOrder(Struct, frozen=True, gc=False):
     """What decides which charge an account's money pays first."""
 
     ranks: Mapping[str, AllocationRank]

@@ -96,6 +96,14 @@ class Redone(NamedTuple):
 class Fold(Memory, ABC):
     """An account at one step of its history: an event, or the opening of a day."""
 
+    # With more than 30 attributes and no slots, an object is slow to make and to read.
+    __slots__ = (
+        "_blocked", "_facts", "_facts_by_key", "_has_waited", "_is_without_effect", "_line_changes",
+        "_lines", "_listeners", "_new_facts", "_orders", "_outputs", "_postings", "_released", "account",
+        "asking", "before_event", "cause", "decided_date", "entry", "heard_date", "is_released",
+        "notice_date", "of_new_days", "rulebook", "untaken",
+    )  # fmt: skip
+
     def __init__(
         self,
         listeners: Listeners,
@@ -133,7 +141,8 @@ class Fold(Memory, ABC):
         self._listeners = listeners
         self._outputs: list[Implied] = []
         self._postings: list[Posting] = []
-        self._facts, self._new_facts = facts, list[Fact]()
+        self._facts = facts
+        self._new_facts: list[Fact] = []
         self._facts_by_key: dict[tuple[type, str], Fact] | None = None
         self._lines: list[MovementRecord] = []
         # The step, the line, and what it was before that step changed it.
@@ -205,6 +214,8 @@ class Fold(Memory, ABC):
 
     def fact(self, kind: type[F], key: str) -> F | None:
         """What the present step decided when it was taken before, if it was."""
+        if not (self._facts or self._new_facts):
+            return None
         if self._facts_by_key is None:
             self._facts_by_key = by_key([*self._facts, *self._new_facts])
         fact = self._facts_by_key.get((kind, key))

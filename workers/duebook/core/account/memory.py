@@ -11,7 +11,9 @@ from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, auto
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
+
+from msgspec import Struct
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
@@ -68,7 +70,7 @@ class Records(Generic[K, V]):
     on_undoing: OnUndoing
 
 
-class Horizon(NamedTuple):
+class Horizon(Struct, frozen=True, gc=False):
     """What a pass that does not begin at the first event knows of the steps before it."""
 
     # None of them had a later day.
@@ -123,15 +125,25 @@ class Table:
 class Memory:
     """The part of a fold that answers questions. Each answer is the same wherever the pass began."""
 
+    __slots__ = (
+        "_has_needed_whole_history",
+        "_hides",
+        "_horizon",
+        "_saves_changes",
+        "_tables",
+        "day",
+        "step",
+    )
+
     # The day of the present step.
     day: date
-    # The number of the present step, by which an undoing can go back to it. A day's opening counts with the
-    # event before it.
-    step = 0
 
     def __init__(self, horizon: Horizon | None) -> None:
         """With no horizon, the pass begins at the first event."""
         self._horizon = horizon
+        # The number of the present step, by which an undoing can go back to it. A day's opening counts with
+        # the event before it.
+        self.step = 0
         self._tables: dict[Records[Any, Any], Table] = {}
         self._saves_changes = False
         self._hides = False
@@ -144,13 +156,11 @@ class Memory:
                 self._save(records, table, key)
             row: V = table.rows[key]
             return row
+        if self._horizon and key in self._horizon.new_ids.get(records.keyed_by, ()):
+            return None
         if records.keyed_by is KeyedBy.OTHER:
             self._require_whole_history(records)
-        elif (
-            (horizon := self._horizon)
-            and key not in horizon.new_ids.get(records.keyed_by, ())
-            and not (records.keyed_by is KeyedBy.PRESENT_STEP or self._is_hidden(records))
-        ):
+        elif self._horizon and not (records.keyed_by is KeyedBy.PRESENT_STEP or self._is_hidden(records)):
             raise EarlierStepsNeeded
         return None
 

@@ -49,7 +49,8 @@ def take(fold: Pass, entries: Sequence[Entry]) -> list[PendingCheckpoint]:
 
     One before a step that needed the whole history would serve no pass.
     """
-    account, marks = fold.account, list[PendingCheckpoint]()
+    account = fold.account
+    marks: list[PendingCheckpoint] = []
     fold.look_ahead(entries)
     first, last = account.events, account.events + len(entries)
     if first // SPACING != last // SPACING:

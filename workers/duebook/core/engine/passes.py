@@ -70,6 +70,8 @@ class RestartPoint(Struct):
 
 
 class Pass(Fold):
+    __slots__ = ("_points", "_sequence", "steps_redone")
+
     def __init__(
         self,
         sequence: OrderOfBusiness,

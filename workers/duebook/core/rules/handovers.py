@@ -125,8 +125,9 @@ def arrivals(account_id: str, facts: Sequence[Fact]) -> Iterator[Entry]:
                 occurred_at=datetime.fromtimestamp(fact.at_us // 1_000_000, ZONE),
                 handover=fact,
             )
-            position = (fact.at_us, len(Rank), fact.source, fact.event_id)
-            yield Entry(event, position, local_date(fact.at_us), None, b"", account_id)
+            identity = fact.source, fact.event_id
+            position = (fact.at_us, len(Rank), *identity)
+            yield Entry(event, position, local_date(fact.at_us), None, b"", account_id, identity)
 
 
 def receive(fold: Fold, event: Arrival, kind: type[P]) -> tuple[P, str]:

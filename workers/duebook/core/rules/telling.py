@@ -36,7 +36,7 @@ from duebook.core.tariff.calendar import DAY, NEVER
 
 _NOTICE = Ref(Awaited.NOTICE)
 # However late these come, she is asked no more and no sooner, so their arrival is not stored.
-_ASKING_NO_MORE = (
+_ASKING_NO_MORE = {
     payments.PaymentReceived,
     payments.PaymentPending,
     payments.PaymentScheduled,
@@ -47,7 +47,7 @@ _ASKING_NO_MORE = (
     accounts.AutopayRequested,
     accounts.PaperlessRequested,
     accounts.RefundRequested,
-)
+}
 # Many payments come in a file of the day before, or of a weekend. A later one's arrival is stored after all.
 _USUAL_DELAY = timedelta(days=3)
 
@@ -95,7 +95,7 @@ def begin_event(fold: Fold) -> None:
     account = fold.account
     if account.telling.news:
         _follow_payments(fold)
-    if not isinstance(fold.entry.event, _ASKING_NO_MORE):
+    if type(fold.entry.event) not in _ASKING_NO_MORE:
         fold.before_event = account.book, _terms(fold)
         if _arrives_now(fold):
             fold.heard_date = _arrival_date(fold)
@@ -110,11 +110,11 @@ def note_what_it_added(fold: Fold) -> None:
         # It has not arrived until it stops waiting. No day is stored for it, so none may count.
         fold.heard_date = NEVER
         return
-    if isinstance(fold.entry.event, PaymentReceived):
+    if type(fold.entry.event) is PaymentReceived:
         _note_late_payment(fold, fold.entry.event)
     if fold.heard_date <= fold.day and not fold.account.telling.news:
         return
-    if not isinstance(fold.entry.event, _ASKING_NO_MORE):
+    if type(fold.entry.event) not in _ASKING_NO_MORE:
         if _arrives_now(fold):
             fold.decide(Arrived(_arrival_date(fold), *fold.entry.identity))
         _note_step(fold, fold.entry.event, *fold.before_event)

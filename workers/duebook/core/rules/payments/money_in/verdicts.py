@@ -338,7 +338,9 @@ def _with(entry: Entry, fields: Mapping[str, object], verdict: Verdict) -> Entry
         event = event.model_copy(update=changed)
     elif verdict is _ORDINARY:
         return entry
-    return JudgedEntry(event, entry.position, entry.day, entry.ref, entry.body, entry.account_id, verdict)
+    return JudgedEntry(
+        event, entry.position, entry.day, entry.ref, entry.body, entry.account_id, entry.identity, verdict
+    )
 
 
 def _return_id(entry: Entry) -> str | None:
