@@ -51,6 +51,7 @@ platform: $(VENV)/dev.installed
 	TEST_BROKER=apache TEST_TOOLS=required $(BIN)/pytest --timeout 1800 tests/platform $(ARGS)
 
 bench: $(VENV)/dev.installed
+	@$(PIP) -c constraints.txt -e '.[bench]'
 	@$(BIN)/python -m ops.bench $(ARGS)
 
 constraints: $(BIN)/pip

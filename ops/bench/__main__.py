@@ -12,6 +12,7 @@ from ops.bench.age import age
 from ops.bench.corrections import corrections
 from ops.bench.doors.part import doors
 from ops.bench.measures import Bench, Figures, note
+from ops.bench.peer import against_peer
 from ops.bench.scaling import scaling
 from ops.bench.search import search
 from ops.bench.stage import Servers
@@ -21,6 +22,7 @@ from ops.local_postgres import running_postgres
 
 PARTS = (
     "throughput",
+    "peer",
     "latency",
     "hot",
     "workers",
@@ -42,11 +44,13 @@ async def measure(bench: Bench, parts: list[str], doors_seed: int | None) -> Fig
         figures.update(found)
         note(json.dumps(found))
 
-    if {"throughput", "latency", "hot", "workers"} & set(parts):
+    if {"throughput", "peer", "latency", "hot", "workers"} & set(parts):
         chosen = await bench.populate("main", 50_000, 5)
         day = workload.busy_day(bench.seed, chosen, 2 * len(chosen))
     if {"throughput", "latency"} & set(parts):
         keep(await measures.throughput(bench, "main", day))
+    if "peer" in parts:
+        keep(await against_peer(bench, chosen))
     if "latency" in parts:
         keep(await measures.latency(bench, chosen, figures["events_per_second"]))
     if "hot" in parts:

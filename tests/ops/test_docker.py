@@ -89,7 +89,7 @@ def test_the_image_runs_as_a_user_and_is_sent_all_that_it_copies():
 
 def test_the_image_has_every_extra_but_those_for_trials_and_development():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-    assert extras.keys() - set(EXTRAS.split(",")) == {"sandbox", "dev", "fuzz"}
+    assert extras.keys() - set(EXTRAS.split(",")) == {"sandbox", "dev", "fuzz", "bench"}
 
 
 async def test_the_health_check_fails_on_a_stall(site):
