@@ -12,8 +12,9 @@ to the worker instead, which exits without committing.
 import asyncio
 import time
 import zlib
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Awaitable, Callable, Collection, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 from aiokafka import TopicPartition
 from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_exponential
@@ -39,6 +40,8 @@ from duebook.worker.monitoring.tracing import Spans
 from duebook.worker.monitoring.watchdog import Pulse
 from duebook.worker.relay import Relay
 from duebook.worker.survey import Places
+
+T = TypeVar("T")
 
 
 class Agent:
@@ -93,8 +96,10 @@ class Agent:
         (self._app.driver.applied if follows_on else self._app.driver.dropped)(fetch)
 
     async def _until_unframable(self, records: Sequence[KafkaRecord]) -> Unframe | None:
-        prepare = self._retrying(RegistryUnavailable, "registry", "registry").wraps(self._unframer.prepare)
-        unframe = await prepare(records)
+        prepare = partial(self._unframer.prepare, records)
+        unframe = await until_done(
+            prepare, RegistryUnavailable, partial(self._note_retry, "registry", task="registry")
+        )
         self._note_retry("registry", None)
         return unframe
 
@@ -141,24 +146,11 @@ class Agent:
         refused: list[Letter],
         stretches: list[OffsetRange],
     ) -> BatchOutcome:
-        @self._retrying((*database.TRANSIENT, NotReady), lanes).wraps
         async def apply() -> BatchOutcome:
             timely, future = await screen(self._books.pool, arrivals, self._settings)
             return await self._books.apply(timely, refused + future, stretches, lanes)
 
-        return await apply()
-
-    def _retrying(
-        self, passing: type[Exception] | tuple[type[Exception], ...], what: object, task: str = "batch"
-    ) -> AsyncRetrying:
-        def note(state: RetryCallState) -> None:
-            error = state.outcome.exception() if state.outcome else None
-            assert isinstance(error, Exception)
-            self._note_retry(what, error, task)
-
-        return AsyncRetrying(
-            retry=retry_if_exception_type(passing), wait=wait_exponential(0.02, max=2), before_sleep=note
-        )
+        return await until_done(apply, (*database.TRANSIENT, NotReady), partial(self._note_retry, lanes))
 
     async def _find_places(self, partitions: Collection[TopicPartition]) -> Places | None:
         try:
@@ -177,6 +169,30 @@ class Agent:
         else:
             self._retries.pop(what, None)
         self._pulse.retrying = next(iter(self._retries.values()), None)
+
+
+async def until_done(
+    work: Callable[[], Awaitable[T]],
+    passing: type[Exception] | tuple[type[Exception], ...],
+    note: Callable[[Exception], None],
+) -> T:
+    """Notes each passing error, and tries again.
+
+    tenacity is not given `work`. Its objects refer to each other, so they would keep a whole batch in memory
+    until the next garbage collection.
+    """
+
+    def before_sleep(state: RetryCallState) -> None:
+        error = state.outcome.exception() if state.outcome else None
+        assert isinstance(error, Exception)
+        note(error)
+
+    async for attempt in AsyncRetrying(
+        retry=retry_if_exception_type(passing), wait=wait_exponential(0.02, max=2), before_sleep=before_sleep
+    ):
+        with attempt:
+            result = await work()
+    return result
 
 
 async def read_records(
