@@ -1,7 +1,8 @@
 # From the repository's root: docker build -f docker/Dockerfile -t duebook .
 
 # Any image with Python 3.11 or later as python3, its venv module, and useradd.
-ARG BASE=python:3.11-slim-bookworm
+# Of 3.11 to 3.15, 3.13 runs the rules fastest.
+ARG BASE=python:3.13-slim-bookworm
 
 FROM $BASE AS build
 ARG EXTRAS=avro,oauth,otel,sign-in,stripe
