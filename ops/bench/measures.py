@@ -64,7 +64,8 @@ async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
                 cpu[name].append(microseconds)
             peaks.append(stage.peak_megabytes())
             rebuilt = stage.count("rebuilds") / len(day)
-            size = await stage.pool.fetchval(history.SIZE) - size
+            size_after = await stage.pool.fetchval(history.SIZE)
+            events = await stage.pool.fetchval("SELECT count(*) FROM events")
         if run == bench.runs - 1:
             verified = await _must_verify(bench, "run", len({key for _, key, _ in day}))
         # One transaction per event would need many minutes for the whole day, so it is timed on a part.
@@ -84,7 +85,8 @@ async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
         "runs_per_second": {name: [round(rate) for rate in found] for name, found in rates.items()},
         "cpu_microseconds_per_event": {name: round(median(found)) for name, found in cpu.items()},
         "rebuilds_per_event": round(rebuilt, 3),
-        "stored_bytes_per_event": round(size / len(day)),
+        "stored_bytes_per_event": round((size_after - size) / len(day)),
+        "stored_bytes_per_event_in_all": round(size_after / events),
         "peak_megabytes": round(max(peaks)),
         "verified_per_second": verified,
     }
