@@ -1,7 +1,7 @@
 """`duebook bank-entries`."""
 
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
@@ -10,6 +10,7 @@ import typer
 from duebook.base.errors import DuebookError
 from duebook.books.store import bank_entries
 from duebook.cli import services
+from duebook.cli.desk.lookups import show_entries
 from duebook.cli.desk.signing_in import NO_NOTE, As, Note, at_the_desk, show_if_unfinished
 from duebook.cli.output import Json, count, print_json, say
 from duebook.cli.whole_file import show_totals
@@ -125,13 +126,3 @@ def show_result(result: MatchingSummary) -> None:
         say()
         show_entries(result.first_waiting)
         say("`duebook waiting` lists them all, and `duebook bank-entries` settles them.")
-
-
-def show_entries(entries: Sequence[dict[str, Any]]) -> None:
-    """Not a table, since staff copy the id and a narrow screen would fold it."""
-    for e in entries:
-        what = " ".join(filter(None, (e["kind"], e["code"], e["direction"], f"${e['amount']}", e["name"])))
-        trace = e["original_trace_number"] or e["trace_number"]
-        say(f"{e['id']}  {what}", "bold")
-        say(f"  trace {trace}, identification {e['identification_number']!r}, bank {e['bank_account']}")
-        say(f"  {e['reason']}")

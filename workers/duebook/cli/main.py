@@ -1,8 +1,9 @@
 """The `duebook` command, and the table of its commands. Only the one that is run is imported."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator, Mapping
-from importlib import metadata
 from pkgutil import resolve_name
 from typing import Annotated, Any
 
@@ -54,6 +55,7 @@ COMMANDS: Table = {
     "ach": ("ach:app", "Send debits and refunds to your bank in NACHA files."),
     "stripe": ("stripe:app", "Run or inspect the adapter for Stripe."),
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _PLAIN: dict[str, Any] = {
     "add_completion": False,
     "pretty_exceptions_enable": False,
@@ -110,6 +112,8 @@ app = typer.Typer(cls=_group(COMMANDS), no_args_is_help=True, **_PLAIN)
 
 def _version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print(f"duebook {metadata.version('duebook')}")
         raise typer.Exit
 
@@ -124,6 +128,10 @@ def _root(
 
 
 def main() -> None:
+    # Nearly all that the imports make lasts. Looking for garbage in it, as it is made and again at the exit,
+    # would take a third of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="duebook")

@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Annotated, Any, TextIO
 
 import typer
+from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -23,6 +24,7 @@ from duebook.base.wording import plain
 from duebook.contract.fields import to_day
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+_GAP = "  "
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -35,12 +37,29 @@ def warn(text: str) -> None:
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, piped_width: int = 400) -> None:
     """A column whose name starts with > is aligned right. Nothing is ever cut short."""
+    console = Console(width=None if sys.stdout.isatty() else piped_width)
+    lines = [[name.lstrip(">") for name in columns], *([plain(cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, cells)) for cells in zip_longest(*lines, fillvalue="")]
+    if sum(widths) + len(_GAP) * (len(widths) - 1) > console.width:
+        _print_folded(console, columns, lines[1:])
+        return
+    # Rich takes a millisecond to lay out each row, so it is left the tables that do not fit.
+    heading, *body = (_GAP.join(map(_padded, cells, widths, columns)).rstrip() for cells in lines)
+    say(heading, "bold")
+    print("".join(line + "\n" for line in body), end="")
+
+
+def _padded(cell: str, width: int, column: str) -> str:
+    room = " " * (width - cell_len(cell))
+    return room + cell if column[:1] == ">" else cell + room
+
+
+def _print_folded(console: Console, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     grid = Table(box=None, pad_edge=False, header_style="bold")
     for name in columns:
         grid.add_column(name.lstrip(">"), justify="right" if name[:1] == ">" else "left", overflow="fold")
     for row in rows:
-        grid.add_row(*(Text(plain(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else piped_width)
+        grid.add_row(*map(Text, row))
     with console.capture() as captured:
         console.print(grid)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
@@ -103,6 +122,8 @@ _LOG_SECONDS = 5
 def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with each amount done."""
     if sys.stderr.isatty():
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
         columns = (doing, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(doing, total=total)

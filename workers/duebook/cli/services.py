@@ -1,14 +1,16 @@
-"""How a command reaches the database and the broker, and reports losing them."""
+"""How a command reaches the database and the broker, and reports losing them.
+
+Kafka's client is imported only where it is used, so that a command which reads the database starts sooner.
+"""
 
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
-from aiokafka.errors import KafkaError
 
 from duebook.base.errors import DuebookError
 from duebook.base.logs import configure_logs
@@ -16,16 +18,15 @@ from duebook.books.store import tariff_and_clock
 from duebook.books.store.coverage import agreed_settings
 from duebook.books.store.database import ERRORS, Pool, connect, explain
 from duebook.books.store.migrate import require_current
-from duebook.books.transactions import Books
 from duebook.cli.output import warn
 from duebook.contract.service_area import serve
 from duebook.core.account.rulebook import Rulebook
 from duebook.core.tariff.dated import Tariff
 from duebook.core.tariff.rates import RateBook
-from duebook.kafka import clients
 from duebook.settings import Settings, load_settings, read_rates, read_tariff
-from duebook.worker.recovery import compare_if_needed
-from duebook.worker.relay import Relay
+
+if TYPE_CHECKING:
+    from duebook.books.transactions import Books
 
 T = TypeVar("T")
 _ASK_SECONDS = 3
@@ -54,7 +55,11 @@ def run(work: Coroutine[Any, Any, T]) -> T:
         raise DuebookError(redact(str(error))) from None
     except BrokenPipeError:
         raise
-    except (KafkaError, OSError, *ERRORS) as error:
+    except Exception as error:
+        from aiokafka.errors import KafkaError
+
+        if not isinstance(error, (KafkaError, OSError, *ERRORS)):
+            raise
         if words := explain(error):
             raise DuebookError(redact(f"{words}. The command is safe to run again")) from None
         who = "Kafka" if isinstance(error, KafkaError) else "PostgreSQL"
@@ -135,8 +140,13 @@ def _stored_rulebook(*, patiently: bool) -> Rulebook | None:
 
 
 @asynccontextmanager
-async def books(*, compared: bool = True) -> AsyncIterator[Books]:
+async def books(*, compared: bool = True) -> AsyncIterator["Books"]:
     """For a command that changes the books. On leaving, what it wrote is published, worker or no worker."""
+    from duebook.books.transactions import Books
+    from duebook.kafka import clients
+    from duebook.worker.recovery import compare_if_needed
+    from duebook.worker.relay import Relay
+
     async with database(reports=False) as pool:
         await clients.require_topics(settings())
         opened = Books(pool, settings())

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,8 +20,10 @@ from duebook.core.tariff.dated import Tariff
 from duebook.kafka import clients
 from duebook.kafka.registry import subjects
 from duebook.settings import today
-from duebook.worker.restore import Restored, catch_up
 from duebook.worker.setup import lengthen_retention, set_up, wrongly_compacted
+
+if TYPE_CHECKING:
+    from duebook.worker.restore import Restored
 
 
 def setup(
@@ -101,7 +103,10 @@ def restore(
         raise typer.Exit(1)
 
 
-async def _restore(through_date: date, accept_gaps: bool) -> Restored:
+async def _restore(through_date: date, accept_gaps: bool) -> "Restored":
+    # It imports Faust, which `setup` has no need of.
+    from duebook.worker.restore import catch_up
+
     # Its first and last checks read whole tables.
     async with services.database() as reports:
         # Only the books know in which zone it is today.

@@ -1,5 +1,6 @@
 """`duebook search`, `duebook waiting` and `duebook orders`."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any
 
@@ -10,7 +11,6 @@ from duebook.books.store import orders as stored_orders
 from duebook.books.store import tariff_and_clock
 from duebook.books.store.database import read_only
 from duebook.cli import services
-from duebook.cli.bank_entries import show_entries
 from duebook.cli.output import Json, count, print_json, say, table
 from duebook.console.desk import search as finding
 from duebook.console.desk.queues import read_queues
@@ -154,3 +154,13 @@ async def _read_orders(every: bool, limit: int) -> dict[str, Any]:
                 listed.append({"account_id": account_id, **order_view(order)})
     sums = {"debits": dollars(cents["debit"]), "refunds": dollars(cents["refund"])}
     return {"total": total, **sums, "orders": listed}
+
+
+def show_entries(entries: Sequence[dict[str, Any]]) -> None:
+    """Not a table, since staff copy the id and a narrow screen would fold it."""
+    for e in entries:
+        what = " ".join(filter(None, (e["kind"], e["code"], e["direction"], f"${e['amount']}", e["name"])))
+        trace = e["original_trace_number"] or e["trace_number"]
+        say(f"{e['id']}  {what}", "bold")
+        say(f"  trace {trace}, identification {e['identification_number']!r}, bank {e['bank_account']}")
+        say(f"  {e['reason']}")
