@@ -92,7 +92,7 @@ def _bank_file(name: str) -> Callable[[SampleBooks], object]:
         vault = books.write(
             "vault.csv", ["instrument_id,routing_number,account_number,account_type,name", *rows]
         )
-        return [books.folder / name, "--instruments", vault]
+        return [books.folder / name, "--instruments", vault, "--backlog"]
 
     return arguments
 
@@ -195,7 +195,7 @@ CHANGING = [
 LAST = [
     Command("close-month", Job.ALL_ACCOUNTS, _given(_OPEN), needs_input_applied=True),
     Command("ach write", Job.ALL_ACCOUNTS, _bank_file("first.ach"), _ACH),
-    Command("ach withdraw", Job.ALL_ACCOUNTS, _given(1), _ACH),
+    Command("ach withdraw", Job.ALL_ACCOUNTS, _given(1, "--confirm"), _ACH),
     Command("ach write --json", Job.ALL_ACCOUNTS, _bank_file("second.ach"), _ACH),
     Command("ach files", Job.ALL_ACCOUNTS, variables=_ACH),
     Command("open-day", Job.ALL_ACCOUNTS, _given(TODAY + timedelta(1))),

@@ -142,7 +142,7 @@ def test_a_lost_file_is_written_again_the_same_and_a_rejected_ones_orders_go_in_
     refusal = site.command(*write_command(site, "copy.ach"), "--again", "1", status=1).stderr
     assert "instrument bank-A2: its details in the vault have changed" in refusal
 
-    assert site.json("ach", "withdraw", site.folder / "first.ach")["file"]["state"] == "withdrawn"
+    assert site.json("ach", "withdraw", site.folder / "first.ach", "--force")["file"]["state"] == "withdrawn"
     (site.folder / "first.ach").unlink()
     for command in (("ach", "settle", "1"), (*write_command(site, "copy.ach"), "--again", "1")):
         assert "file 1 was withdrawn" in site.command(*command, status=1).stderr
@@ -154,6 +154,23 @@ def test_a_lost_file_is_written_again_the_same_and_a_rejected_ones_orders_go_in_
         (1, "withdrawn"),
     ]
     assert "there is no file 3" in site.command("ach", "settle", "3", status=1).stderr
+
+
+@pytest.mark.slow
+def test_nothing_that_may_have_been_sent_goes_in_a_file_unless_the_operator_says_so(site):
+    order_debits(site, "A1", "A2")
+    site.settle("2026-01-27")
+    refusal = site.command(*write_command(site, "first.ach"), status=1).stderr
+    assert "2 of its orders, for $200.00" in refusal and "2026-01-26" in refusal and "--backlog" in refusal
+    assert (debited(site), site.json("ach", "files")) == ([], {"files": []})
+    assert write(site, "first.ach", "--backlog")["file"]["effective_date"] == "2026-01-28"
+
+    assert "give --confirm" in site.command("ach", "withdraw", "1", status=1).stderr
+    site.settle("2026-01-28")
+    assert "give --force" in site.command("ach", "withdraw", "1", "--confirm", status=1).stderr
+    assert write(site, "second.ach")["file"] is None
+    site.command("ach", "withdraw", "1", "--force")
+    assert write(site, "second.ach")["file"]["debits"]["count"] == 2
 
 
 @pytest.mark.slow

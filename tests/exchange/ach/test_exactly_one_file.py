@@ -102,7 +102,7 @@ def test_a_backup_from_before_a_file_does_not_write_its_orders_again(site):
     worker = order_debits(site, "A1", "A2")
     dump = site.back_up()
     write(site, "rejected.ach")
-    site.command("ach", "withdraw", "1")
+    site.command("ach", "withdraw", "1", "--confirm")
     (site.folder / "rejected.ach").unlink()
     write(site, "sent.ach")
     worker.stop()
@@ -126,7 +126,7 @@ def test_the_topic_may_be_lost_but_not_together_with_the_database(site):
     admin.delete_topics([topic])[topic].result()
     wait_until(lambda: topic not in admin.list_topics().topics)
     assert write(site, "second.ach")["file"] is None
-    site.command("ach", "withdraw", "1")
+    site.command("ach", "withdraw", "1", "--confirm")
     assert write(site, "second.ach")["file"]["number"] == 2
 
     worker.stop()

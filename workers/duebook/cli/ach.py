@@ -22,7 +22,7 @@ from duebook.contract.service_area import ZONE
 from duebook.exchange.ach import settling, writing
 from duebook.exchange.ach.bank_file import Originator
 from duebook.exchange.ach.file_log import FileLog, LoggedFile, file_log
-from duebook.exchange.ach.unsent_orders import UnwrittenOrder, find_unsent
+from duebook.exchange.ach.unsent_orders import UnwrittenOrder, find_unsent, refuse_backlog
 from duebook.exchange.ach.vault import Vault, read_vault
 from duebook.exchange.intake.findings import Findings
 from duebook.worker import clock
@@ -49,6 +49,10 @@ def write(
     again: Annotated[
         str | None, typer.Option(metavar="NUMBER", help="Write a lost file again, and take no new order.")
     ] = None,
+    backlog: Annotated[
+        bool,
+        typer.Option("--backlog", help="Let the first file take unsent orders of earlier days."),
+    ] = False,
     column: sheet_flags.Column = None,
     sheet: sheet_flags.Sheet = None,
     encoding: Encoding = None,
@@ -66,7 +70,9 @@ def write(
     vault = read_vault(instruments, choices, findings)
     for warning in findings.warnings.listed():
         warn(f"warning: {warning}")
-    result = services.run(_write_again(file, vault, again) if again else _write(file, vault, originator))
+    result = services.run(
+        _write_again(file, vault, again) if again else _write(file, vault, originator, backlog)
+    )
     if as_json:
         print_json(result)
         return
@@ -119,16 +125,21 @@ def settle(
 @app.command()
 def withdraw(
     file: WhichFile,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Your bank has said that it took none of the file.")
+    ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Though one of its orders has been reported on.")
+        bool,
+        typer.Option("--force", help="Though its day has come, or an order has been reported on."),
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Take back a file that your bank rejected or never got. Its orders go in the next."""
 
     async def work() -> dict[str, Any]:
-        async with _turn() as (books, log, _):
-            await settling.withdraw(books.pool, log, await log.find(file), force=force)
+        async with _turn() as (books, log, now):
+            found = await log.find(file)
+            await settling.withdraw(books.pool, log, found, now.date(), confirm=confirm, force=force)
             return _summary(await log.find(file))
 
     withdrawn = services.run(work())
@@ -179,12 +190,14 @@ async def _turn() -> AsyncIterator[_Turn]:
         yield _Turn(books, log, now)
 
 
-async def _write(path: Path, vault: Vault, originator: Originator) -> dict[str, Any]:
+async def _write(path: Path, vault: Vault, originator: Originator, takes_backlog: bool) -> dict[str, Any]:
     async with _turn() as (books, log, now):
         assert books.settings.ach_orders_date
         await clock.settle(books)
         unsent, summary = await find_unsent(books.pool, vault, books.settings.ach_orders_date), None
         if unsent.entries:
+            if not (takes_backlog or await log.latest(1)):
+                refuse_backlog(unsent, now.date())
             # Only an order that is on Kafka is sure to be in the books again after a failover.
             relay = Relay(books, books.settings)
             try:

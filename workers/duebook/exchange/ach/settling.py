@@ -52,7 +52,10 @@ async def settle(
     return day, [entry for entry in file.entries if entry in refused]
 
 
-async def withdraw(pool: Pool, log: FileLog, logged: LoggedFile, *, force: bool) -> None:
+async def withdraw(
+    pool: Pool, log: FileLog, logged: LoggedFile, today: date, *, confirm: bool, force: bool
+) -> None:
+    """Only the bank knows whether it took the file, so the operator must say that it did not."""
     state, settled_date, file = logged
     if state is FileState.SETTLED:
         raise DuebookError(
@@ -65,6 +68,17 @@ async def withdraw(pool: Pool, log: FileLog, logged: LoggedFile, *, force: bool)
         raise DuebookError(
             f"order {entry.order_id} of account {entry.account_id} has been returned or confirmed, so the "
             f"bank may have taken file {file.number}: give --force if it rejected the whole file"
+        )
+    if not force and today >= file.effective_date:
+        raise DuebookError(
+            f"file {file.number} was to settle on {file.effective_date}, so the bank may have taken it: "
+            "find it missing from that day's statement, and then give --force"
+        )
+    if not (confirm or force):
+        raise DuebookError(
+            f"the orders of file {file.number}, written to {file.path} on {file.created_at.date()}, would "
+            "go again in the next, and be taken twice if the bank has them: once it has said that it took "
+            "none, give --confirm"
         )
     await log.record(file, FileState.WITHDRAWN)
 

@@ -39,6 +39,8 @@ class UnwrittenOrder(NamedTuple):
 class UnsentOrders:
     entries: list[FileEntry] = field(default_factory=list)
     total_cents: int = 0
+    # Beside each entry, the day of its order. The earliest comes first.
+    ordered_dates: list[date] = field(default_factory=list)
     unwritten: list[UnwrittenOrder] = field(default_factory=list)
     # How many others await their confirmation: those of cards, of Stripe, and of days before the first.
     others: int = 0
@@ -79,8 +81,21 @@ async def find_unsent(pool: Pool, vault: Vault, first_date: date) -> UnsentOrder
             found.unwritten.append(UnwrittenOrder(order, instrument_id, str(fault)))
         else:
             found.entries.append(entry)
+            found.ordered_dates.append(order.date)
             found.total_cents += entry.amount_cents
     return found
+
+
+def refuse_backlog(unsent: UnsentOrders, today: date) -> None:
+    """For the first file. Until now something else sent the orders, and it may not have confirmed them."""
+    dated = zip(unsent.ordered_dates, unsent.entries, strict=True)
+    if earlier := [entry.amount_cents for day, entry in dated if day < today]:
+        total = money(dollars(sum(earlier)))
+        raise DuebookError(
+            f"this is the first file, and {len(earlier):,} of its orders, for {total}, date from before "
+            f"today, back to {unsent.ordered_dates[0]}. Any that something else has sent would be taken "
+            "twice: set DUEBOOK_ACH_ORDERS_DATE after those, and give --backlog for the rest"
+        )
 
 
 def _require_confirmations(book: Rulebook, first_date: date) -> None:
