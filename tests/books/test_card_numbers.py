@@ -42,11 +42,15 @@ def test_a_number_reaches_neither_the_database_nor_a_topic_nor_the_log(site):
         ("payments", CARD, changed(id="r5", amount="ten", pan=CARD)),
         ("payments", "A1", changed(id="r6", type="payment.moved", payment_id="P0", to_account_id=CARD)),
         ("returns", "A1", change_notice("C01", BANK_ACCOUNT)),
+        ("payments", "A1", changed(id=f"{CARD} 12/28", source=f"{CARD} 12/28")),
+        ("payments", "A1", changed(id=CARD, payment_id=CARD, instrument_id=CARD)),
+        ("payments", "A1", changed(id=None), [*binary[:1], ("ce_id", f"{CARD} 12/28".encode())]),
+        ("payments", "A1", changed(id="r7", payment_id="P7", method="check", check_number=CARD)),
     )
     worker = site.start_worker(log_level="debug")
     site.settle()
     letters = site.dead_letters()
-    assert (len(letters), site.views()["A1"]["credit"]) == (6, "7.00")
+    assert (len(letters), site.views()["A1"]["credit"]) == (9, "17.00")
     published = (
         [base64.b64decode(x["value_base64"]) for x in letters],
         site.records("dead-letters", "transfers"),
@@ -55,7 +59,7 @@ def test_a_number_reaches_neither_the_database_nor_a_topic_nor_the_log(site):
     assert MASKED in kept and "******6450" in kept
     assert CARD not in kept and BANK_ACCOUNT not in kept
     assert base64.b64encode(changed(instrument_id=CARD)).decode() not in kept
-    assert len(site.json("dead-letters", "retry", "--all", status=1)["refused"]) == 6
+    assert len(site.json("dead-letters", "retry", "--all", status=1)["refused"]) == 9
     assert CARD not in everything_stored(site)
 
 

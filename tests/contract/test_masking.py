@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from duebook.contract.derived_ids import digest
-from duebook.contract.masking import mask_cards, mask_record
+from duebook.contract.masking import mask_cards, mask_record, mask_refused
 from duebook.contract.parsing import Refused, parse, same_event
 from duebook.settings import Settings
 from tests.bad_records import changed
@@ -54,6 +54,48 @@ def test_ids_that_only_look_like_card_numbers_stay_whole():
     ids = dict.fromkeys(("id", "account_id", "payment_id", "trace_number", "processor_id"), CARD)
     value = changed(**ids, known_as={"payment_id": CARD})
     assert parse(value).body == value
+    assert mask_refused(value) == value
+
+
+@pytest.mark.parametrize("name", ["id", "source", "payment_id", "confirms", "identification_number"])
+@pytest.mark.parametrize(
+    "card",
+    [
+        "4111 1111 1111 1111",
+        f"{CARD} 12/28",
+        f"{CARD}|12/2028",
+        f"{CARD} exp 1228",
+        f"%B{CARD}^DOE/J",
+        f"{CARD}=2812101",
+    ],
+)
+def test_an_id_that_is_written_as_only_a_card_is_refused_and_masked(name, card):
+    value = changed(**{name: card})
+    with pytest.raises(Refused, match=rf"^{name}: looks like a card number: send an id"):
+        parse(value)
+    assert json.loads(mask_refused(value))[name].count("*") == 12
+    assert base64.b64decode(json.loads(mask_refused(in_envelope(value)))["data_base64"]).count(b"*") == 12
+    # One that an earlier release stored is still the id that the books go by.
+    assert mask_record(value) == value
+
+
+@pytest.mark.parametrize("text", [f"{CARD}-1228", f"{CARD}/1228", f"visa-{CARD}", "4111-1111-1111-1111"])
+def test_an_id_that_a_program_may_have_numbered_so_stays_whole(text):
+    assert parse(value := changed(id=text, payment_id=text)).body == value
+
+
+def test_a_refused_record_keeps_in_no_id_the_card_that_it_was_refused_for():
+    other = "5555555555554444"
+    fields = json.loads(mask_refused(changed(instrument_id=CARD, payment_id=f"web-{CARD}", id=other)))
+    assert (fields["payment_id"], fields["id"]) == (f"web-{MASKED}", other)
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [(CARD, MASKED), (int(CARD), MASKED), (f"#{CARD}", MASKED), ("2077", "2077"), ("322271620000004",) * 2],
+)
+def test_a_card_number_as_a_check_number_is_masked_and_the_payment_stands(given, kept):
+    assert parse(changed(method="check", check_number=given)).event.check_number == kept
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,13 @@ from duebook.contract.accounts import AccountOpened
 from duebook.contract.derived_ids import digest
 from duebook.contract.envelopes import cloudevents
 from duebook.contract.envelopes.trace_context import trace_in
-from duebook.contract.masking import looks_like_card, mask_cards, mask_record
+from duebook.contract.masking import (
+    is_written_as_card,
+    looks_like_card,
+    mask_cards,
+    mask_record,
+    mask_refused,
+)
 from duebook.contract.parsing import Entry, Refused, encode_json, load_object
 from duebook.contract.payments import PaymentMoved
 from duebook.contract.service_area import ZONE_HEADER
@@ -43,7 +49,7 @@ def letter_for(record: KafkaRecord, refusal: Refused) -> Letter:
     # By its own bytes, so that a record has one letter whether or not its frame could be read. A digest of
     # a card number would give it away, so the id is of what is left once that is masked.
     place = f"{record.topic}|{record.partition}|{record.offset}"
-    least = record.value and mask_record(record.value, accounts_too=True)
+    least = record.value and mask_refused(record.value, accounts_too=True)
     whole_id = digest(f"{place}|{framed or record.value!r}")
     letter_id = whole_id if least == record.value else digest(f"{place}|{least!r}")
     account_id, source, event_id = _names(record)
@@ -58,10 +64,21 @@ def named(letter: Letter) -> Letter:
 
 def masked(letter: Letter, *, accounts_too: bool = False) -> Letter:
     record, account_id = letter.record, letter.account_id
-    kept_ids = {"ce_id", "ce_source", "traceparent", _AS_FRAMED, *(() if accounts_too else ["ce_subject"])}
-    value = record.value and mask_record(record.value, accounts_too=accounts_too)
+    kept_ids = {"ce_id", "ce_source", "traceparent", *(() if accounts_too else ["ce_subject"])}
+    value = record.value and mask_refused(record.value, accounts_too=accounts_too)
+
+    def is_card(name: str | None) -> bool:
+        """Whether this id or source was masked in the record, or would be."""
+        if not name or name == mask_cards(name):
+            return False
+        shown = mask_cards(name).encode(errors="replace")
+        return is_written_as_card(name) or (value != record.value and shown in (value or b""))
+
+    def is_kept(name: str, text: bytes | None) -> bool:
+        return name == _AS_FRAMED or (name in kept_ids and not is_card(as_text(text)))
+
     headers = [
-        (name, text if name in kept_ids else text and mask_record(text))
+        (name, text if is_kept(name, text) else text and mask_record(text))
         for name, text in record.headers
         if name != _AS_FRAMED or value == record.value
     ]
@@ -72,6 +89,8 @@ def masked(letter: Letter, *, accounts_too: bool = False) -> Letter:
         record=StoredRecord(record.topic, record.partition, record.offset, key, value, headers),
         masked=letter.masked or (value, headers) != (record.value, list(record.headers)),
         account_id=mask_cards(account_id) if accounts_too and account_id else account_id,
+        source=mask_cards(letter.source or "") if is_card(letter.source) else letter.source,
+        event_id=mask_cards(letter.event_id or "") if is_card(letter.event_id) else letter.event_id,
     )
 
 

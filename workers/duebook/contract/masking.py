@@ -1,14 +1,16 @@
 """The one home of masking: card and bank account numbers are never stored or logged whole.
 
-Ids are never masked, since the books go by them and a long one may pass for a card number. Everything else in
-a record is: free text, fields that duebook does not know, and all of a record that cannot be read.
+An event's ids are never masked, since the books go by them and a long one may pass for a card number. If one
+is written as only a card is, the record is refused. Everything else in a record is masked: free text, fields
+that duebook does not know, and all of a record that cannot be read.
 """
 
 import base64
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any, get_args
 
 import msgspec
@@ -28,6 +30,16 @@ _EXPIRY = re.compile(
     rf"[-_ ]?(?:exp\D{{0,8}})?(?:{_MONTH}\D?(?:20)?[2-4]\d|[2-4]\d\D?{_MONTH})(?:\D?\d{{3,4}})?"
 )
 _BEFORE_A_CARD = re.compile(r"%B|(?:visa|master_?card|mc|amex|discover|pan)[-_]?", re.IGNORECASE).fullmatch
+# The first digits and the lengths that the networks issue. An ACH trace number is never one.
+_IS_ISSUED = re.compile(
+    r"4[0-9]{12}(?:[0-9]{3}){0,2}|(?:5[1-5]|2[2-7])[0-9]{14}|3[47][0-9]{13}|3[0689][0-9]{12}"
+    r"|(?:35|6[0245])[0-9]{14,17}"
+).fullmatch
+# An expiry as it is printed, or the rest of a magnetic track. No id goes on in such a way.
+_AFTER_ONLY_A_CARD = re.compile(
+    rf"\W{{0,3}}(?:exp|{_MONTH} ?/ ?(?:20)?[2-4][0-9](?![0-9]))|\^|=[2-4][0-9]{_MONTH}", re.IGNORECASE
+).match
+_QUOTED = re.compile(rb'"(?:[^"\\]|\\.)*+"')
 _DOUBLED = bytes.maketrans(b"0123456789", b"0246813579")
 _SEPARATORS = b"- ._+" + bytes(range(128, 256))
 _ALL_ZEROS = bytes.maketrans(b"123456789", b"000000000")
@@ -85,6 +97,17 @@ def looks_like_card(text: str) -> bool:
     return False
 
 
+def is_written_as_card(text: str) -> bool:
+    """Whether more than its digits shows a card number: spaces between its groups, an expiry or a track."""
+    return any(
+        _IS_ISSUED(_digits(number := text[start:end]))
+        and (
+            re.search(r"\s", number) or text[:start].upper().endswith("%B") or _AFTER_ONLY_A_CARD(text[end:])
+        )
+        for start, end in _card_spans(text)
+    )
+
+
 def mask_cards(text: str) -> str:
     """Star all but the last four digits of every card number."""
     parts: list[str] = []
@@ -112,6 +135,14 @@ def _card_spans(text: str) -> Iterator[tuple[int, int]]:
                 if not rest_of_group or (length in (15, 16) and _EXPIRY.fullmatch(rest_of_group)):
                     yield found.start(), (done := found.start() + end)
                     break
+
+
+def _digits(text: str) -> str:
+    return re.sub("[^0-9]", "", text)
+
+
+def _numbers_in(text: str) -> list[str]:
+    return [_digits(text[start:end]) for start, end in _card_spans(text)]
 
 
 def _passes_luhn(digits: bytes) -> bool:
@@ -208,7 +239,26 @@ def may_need_masking(raw: bytes, fields: dict[str, Any]) -> bool:
 
 def mask_record(raw: bytes, *, accounts_too: bool = False) -> bytes:
     """An event, or whatever was sent as one. A record with nothing to mask keeps every byte."""
-    raw = _BASE64_DATA.sub(lambda found: found[1] + _mask_base64(found[2], accounts_too), raw)
+    return _mask_around_base64(raw, partial(mask_record, accounts_too=accounts_too), accounts_too)
+
+
+def mask_refused(raw: bytes, *, accounts_too: bool = False) -> bytes:
+    """Nothing goes by a refused record's ids. So those are masked too that the record shows to be cards."""
+    masked = _mask_around_base64(raw, partial(mask_refused, accounts_too=accounts_too), accounts_too)
+    if not (left := Counter(_numbers_in(masked.decode(errors="replace")))):
+        return masked
+    masked_elsewhere = Counter(_numbers_in(raw.decode(errors="replace"))) - left
+
+    def mask_if_shown(found: re.Match[bytes]) -> bytes:
+        text = found[0].decode(errors="surrogateescape")
+        is_shown = is_written_as_card(text) or masked_elsewhere.keys() & _numbers_in(text)
+        return mask_cards(text).encode(errors="surrogateescape") if is_shown else found[0]
+
+    return _QUOTED.sub(mask_if_shown, masked)
+
+
+def _mask_around_base64(raw: bytes, mask_data: Callable[[bytes], bytes], accounts_too: bool) -> bytes:
+    raw = _BASE64_DATA.sub(lambda found: found[1] + _mask_base64(found[2], mask_data), raw)
     try:
         fields = _decode(raw)
         if not isinstance(fields, dict | list | str):
@@ -222,17 +272,19 @@ def mask_record(raw: bytes, *, accounts_too: bool = False) -> bytes:
     return raw if masked == plain and _count_cards(raw) <= _count_cards(plain) else masked
 
 
-def card_as_instrument(value: object, path: str = "") -> str | None:
-    """The path of the first `instrument_id` that is a card number, if any is."""
+def card_as_id(value: object, path: str = "") -> str | None:
+    """The path of the first `instrument_id` that is a card number, or other id that is written as one."""
     if isinstance(value, list):
-        found = (card_as_instrument(item, f"{path}[{n}]") for n, item in enumerate(value))
+        found = (card_as_id(item, f"{path}[{n}]") for n, item in enumerate(value))
     elif isinstance(value, dict):
         if looks_like_card(str(value.get("instrument_id"))):
             return f"{path}.instrument_id".lstrip(".")
         known = (name for name in value if name in _known_names())
-        found = (card_as_instrument(value[name], f"{path}.{name}") for name in known)
+        found = (card_as_id(value[name], f"{path}.{name}") for name in known)
     else:
-        return None
+        name = path.rpartition(".")[2].partition("[")[0]
+        is_id = name in _id_names() and name != "check_number"
+        return path.lstrip(".") if is_id and is_written_as_card(str(value)) else None
     return next(filter(None, found), None)
 
 
@@ -259,6 +311,8 @@ def _mask_field(name: str, value: Any, code: str, ids: frozenset[str], of_bank: 
         ids = ids if name == "data" or name in _known_names() else frozenset()
         return _mask_value(value, ids, bool(_HOLDS_BANK_DETAILS(name)))
     text = masked = str(value)
+    if name == "check_number" and any(map(_IS_ISSUED, _numbers_in(text))):
+        return mask_cards(text)  # Its return is masked alike, and so still finds it.
     if name in ids or (ids and name == "instrument_id" and not looks_like_card(text)):
         return value
     if _IS_SECURITY_CODE(name):
@@ -270,7 +324,7 @@ def _mask_field(name: str, value: Any, code: str, ids: frozenset[str], of_bank: 
 
 def _mask_text_or_base64(text: str) -> str:
     if len(text) >= 18 and text.isascii() and _IS_BASE64(letters := text.encode()):
-        text = _mask_base64(letters, accounts_too=False).decode()
+        text = _mask_base64(letters, mask_record).decode()
     return _mask_text(text)
 
 
@@ -283,11 +337,11 @@ def _mask_unreadable(raw: bytes) -> bytes:
     return raw
 
 
-def _mask_base64(text: bytes, accounts_too: bool) -> bytes:
+def _mask_base64(text: bytes, mask: Callable[[bytes], bytes]) -> bytes:
     """Read as leniently as anyone might read it: cut short, wrapped in lines, or in the alphabet for URLs."""
     letters = re.sub(rb"\\[nr]|[\\=\s]", b"", text).replace(b"-", b"+").replace(b"_", b"/")
     data = base64.b64decode(letters[: len(letters) - (len(letters) % 4 == 1)] + b"==")
-    masked = mask_record(data, accounts_too=accounts_too)
+    masked = mask(data)
     return text if masked == data else base64.b64encode(masked)
 
 

@@ -14,7 +14,7 @@ from duebook.contract import accounts, bills, conversion, limits, payments, usag
 from duebook.contract.envelopes import cloudevents
 from duebook.contract.event import EVENT_TYPES, NEW_EVENT, Event
 from duebook.contract.fields import to_instant
-from duebook.contract.masking import card_as_instrument, mask_cards, mask_record, may_need_masking
+from duebook.contract.masking import card_as_id, mask_cards, mask_record, may_need_masking
 from duebook.contract.service_area import local_date, require_same_zone, require_served
 
 # Fields beyond the contract which say that an amount is not dollars received.
@@ -109,10 +109,12 @@ def parse(raw: bytes | None, headers: cloudevents.Headers = ()) -> Entry:
     if flat is not None:
         raw = encode_json(flat)
         fields = load_object(raw)
-    if may_need_masking(raw, fields) and (masked := mask_record(raw)) != raw:
-        if path := card_as_instrument(fields):
-            raise Refused(f"{path}: looks like a card number: send the processor's token")
-        raw, fields = masked, _decode(masked)
+    if may_need_masking(raw, fields):
+        if path := card_as_id(fields):
+            wanted = "the processor's token" if path.endswith("instrument_id") else "an id that holds none"
+            raise Refused(f"{path}: looks like a card number: send {wanted}")
+        if (masked := mask_record(raw)) != raw:
+            raw, fields = masked, _decode(masked)
     entry = _entry(fields, raw, NEW_EVENT)
     # Not part of the events' models, since an event that an earlier release stored must still be read.
     try:
