@@ -6,6 +6,9 @@ from datetime import timedelta
 
 import pytest
 
+from duebook.base.errors import DuebookError
+from duebook.books.adoption import adopt, assume_go_live
+from duebook.books.store import database
 from duebook.settings import today
 from tests.deployment import wait_until
 from tests.events import autopay, bill, opened, payment, returned
@@ -137,6 +140,18 @@ def test_history_brings_its_old_notices_only_if_a_go_live_date_asks_for_them(dep
     receipts = [output["payment_id"] for output in site.outputs() if output["type"] == "payment.applied"]
     assert receipts == ["P2"] * asked + ["P3"]
     assert min(output["date"] for output in site.outputs()) >= ago(20 * asked)
+
+
+async def test_new_books_on_the_manual_clock_need_a_go_live_date_unless_they_are_a_rehearsal(site):
+    """No broker is asked: only its address counts."""
+    elsewhere = site.settings.model_copy(update={"kafka_bootstrap": "127.0.0.1:9092,kafka.invalid:9092"})
+    async with database.connect(site.settings) as pool:
+        await assume_go_live(pool, site.settings)
+        with pytest.raises(DuebookError, match="need DUEBOOK_GO_LIVE_DATE"):
+            await assume_go_live(pool, elsewhere)
+        await adopt(pool, elsewhere.model_copy(update={"go_live_date": today()}))
+        await assume_go_live(pool, elsewhere)
+        assert await pool.fetchval("SELECT go_live_date FROM rulebook") == today()
 
 
 def test_books_that_are_lost_whole_keep_the_notices_that_they_had_sent(deploy):

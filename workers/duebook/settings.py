@@ -114,7 +114,8 @@ class Settings(BaseSettings):
         None,
         description="Nothing is published or ordered for an earlier day. It cannot change once an event is "
         "stored. Without it, new books on the automatic clock take the third day before their first worker "
-        "starts, and those on the manual clock publish everything.",
+        "starts. On the manual clock they need it, unless Kafka is on loopback, as in a rehearsal: they then "
+        "publish everything.",
     )
     tariff_file: Path | None = Field(
         None, description="Your own tariff values. By default, the stored ones, or else the shipped ones."
@@ -320,6 +321,10 @@ class Settings(BaseSettings):
     @property
     def second_person_above_cents(self) -> int:
         return int(self.second_person_above * 100)
+
+    @property
+    def is_kafka_on_loopback(self) -> bool:
+        return all(is_loopback(each.strip().rpartition(":")[0]) for each in self.kafka_bootstrap.split(","))
 
     def topic(self, name: str) -> str:
         return self.topic_prefix + name

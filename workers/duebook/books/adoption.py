@@ -52,14 +52,19 @@ async def adopt(pool: Pool, settings: Settings, *, rewrite_history: bool = False
 async def assume_go_live(pool: Pool, settings: Settings) -> None:
     """For whoever is about to store the first events. With no date given, the books go live now.
 
-    So a history that is loaded sends none of its old notices. On the manual clock no day is old: the
-    operator says what day it is.
+    So a history that is loaded sends none of its old notices. The manual clock cannot tell which are old,
+    so it asks for the date. A rehearsal or a test, with a broker on loopback, is spared that.
     """
-    if settings.clock != "auto":
+    if settings.clock != "auto" and settings.is_kafka_on_loopback:
         return
     async with pool.acquire() as db, db.transaction():
         if (await tariff_and_clock.read(db)).go_live_date != NEVER or await history.has_events(db):
             return
+        if settings.clock != "auto":
+            raise DuebookError(
+                "new books on the manual clock need DUEBOOK_GO_LIVE_DATE, or a history that is loaded would "
+                "send its old notices and order its old debits: set it to the first day to publish"
+            )
         await tariff_and_clock.lock(db, alone=True)
         if (await tariff_and_clock.read(db)).go_live_date == NEVER and not await history.has_events(db):
             today = (await wall_clock.read(db)).agreed_date(NEVER)

@@ -47,8 +47,7 @@ class StaffSignIn:
 
 def _is_practice(settings: Settings) -> bool:
     """Only the demo and the sandbox run the embedded broker. Whoever sets a token wants a closed door."""
-    brokers = (address.strip().rpartition(":")[0] for address in settings.kafka_bootstrap.split(","))
-    is_local = all(map(is_loopback, (settings.http_host, *brokers)))
+    is_local = is_loopback(settings.http_host) and settings.is_kafka_on_loopback
     return settings.kafka_embedded and is_local and not (settings.oidc_issuer or settings.http_token)
 
 
