@@ -13,6 +13,7 @@ from duebook.core.account.movements import Post
 from duebook.core.account.rulebook import Rulebook
 from duebook.core.account.subjects import Account
 from duebook.core.engine import story, update
+from duebook.core.engine.passes import Pass
 from duebook.core.engine.story import Story, TimelineStep
 from duebook.core.engine.view import account_view
 from duebook.core.rules.payments.money_in.returns import RETURNS
@@ -28,7 +29,11 @@ class Reading:
     rulebook: Rulebook
     quarantine: str | None
     waiting: list[dict[str, Any]]
+    events: int
     story: Story | None = None
+    # What the story was told from: the events and facts, and their fold.
+    history: update.History | None = None
+    fold: Pass | None = None
 
 
 def as_of(row: AccountRow, book: Rulebook) -> Rulebook:
@@ -44,14 +49,16 @@ async def account_of(db: Connection, row: AccountRow, book: Rulebook) -> Account
     account = row.account()
     if row.quarantine is not None or (account is not None and row.rebuild_at is None):
         return account
-    own = as_of(row, book)
-    return update.fold_history(
-        row.account_id, await _history(db, row), own, own.opened_date, own.opened_date
-    ).account
+    return _fold(row, await _history(db, row), book).account
 
 
-async def read_account(pool: Pool, account_id: str, *, with_story: bool = False) -> Reading | None:
-    """None if no event has named the account. A quarantined one is shown as it last stood."""
+async def read_account(
+    pool: Pool, account_id: str, *, with_story: bool = False, most_events: int | None = None
+) -> Reading | None:
+    """None if no event has named the account. A quarantined one is shown as it last stood.
+
+    It has no story, and nor has one with more than `most_events`.
+    """
     if "\0" in account_id:
         return None
     async with read_only(pool) as db:
@@ -59,14 +66,18 @@ async def read_account(pool: Pool, account_id: str, *, with_story: bool = False)
         if row is None:
             return None
         book = await tariff_and_clock.read(db)
-        account, told = await account_of(db, row, book), None
-        if with_story and row.quarantine is None:
-            sent = [(key, json.decode(body)) for key, body in await outputs.keys_and_bodies(db, account_id)]
-            told = story.story_of(account_id, await _history(db, row), as_of(row, book), sent)
-            for action in reversed(await actions.latest(db, None, "done", account_id)):
-                _add_to_timeline(told.steps, action)
+        account = await account_of(db, row, book)
         view = account_view(account, book.tariff, as_of(row, book).opened_date) if account else None
-        return Reading(account, view, book, row.quarantine, await waiting.oldest(db, 100, account_id), told)
+        waits = await waiting.oldest(db, 100, account_id)
+        reading = Reading(account, view, book, row.quarantine, waits, row.events)
+        if with_story and row.quarantine is None and row.events <= (most_events or row.events):
+            sent = [(key, json.decode(body)) for key, body in await outputs.keys_and_bodies(db, account_id)]
+            reading.history = await _history(db, row)
+            reading.fold = _fold(row, reading.history, book)
+            reading.story = story.story_of_fold(reading.fold, reading.history, sent)
+            for action in reversed(await actions.latest(db, None, "done", account_id)):
+                _add_to_timeline(reading.story.steps, action)
+        return reading
 
 
 def _add_to_timeline(steps: list[TimelineStep], action: actions.ActionRow) -> None:
@@ -82,7 +93,12 @@ def _add_to_timeline(steps: list[TimelineStep], action: actions.ActionRow) -> No
 
 
 async def _history(db: Connection, row: AccountRow) -> update.History:
-    return (await history.read(db, [row.account_id]))[row.account_id].decode()
+    return (await history.read_inputs(db, [row.account_id]))[row.account_id].decode()
+
+
+def _fold(row: AccountRow, whole: update.History, book: Rulebook) -> Pass:
+    own = as_of(row, book)
+    return update.fold_history(row.account_id, whole, own, own.opened_date, own.opened_date)
 
 
 async def standing_of(pool: Pool, account_id: str, order_id: str) -> str | None:

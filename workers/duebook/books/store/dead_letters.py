@@ -170,11 +170,10 @@ async def open_for_account(db: Connection, account_id: str, limit: int) -> list[
     return list(map(_letter, await db.fetch(query, account_id, limit)))
 
 
-async def state_of(db: Connection, letter_id: str) -> tuple[datetime, bool]:
-    """When it was refused, and whether it is still open."""
-    query = "SELECT recorded_at, resolved_at IS NULL FROM dead_letters WHERE id = $1"
-    ((refused_at, still_open),) = await db.fetch(query, letter_id)
-    return refused_at, still_open
+async def states_of(db: Connection, ids: Sequence[str]) -> dict[str, tuple[datetime, bool]]:
+    """When each was refused, and whether it is still open."""
+    query = "SELECT id, recorded_at, resolved_at IS NULL FROM dead_letters WHERE id = ANY($1::text[])"
+    return {letter_id: (at, still_open) for letter_id, at, still_open in await db.fetch(query, ids)}
 
 
 def _letter(row: Any) -> Letter:

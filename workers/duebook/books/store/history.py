@@ -1,7 +1,7 @@
 """An account's history, and the append-only tables of its events, facts and journal entries."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -12,7 +12,7 @@ from duebook.books.store.bank_references import COLUMNS as _REFERENCES
 from duebook.books.store.database import Connection, json_list
 from duebook.books.store.outputs import OutputRow
 from duebook.contract.parsing import Entry, encode_json, reread
-from duebook.core.account.facts import decode_fact
+from duebook.core.account.facts import Fact, MovedOut, decode_fact, encode_fact
 from duebook.core.account.journal import Posting
 from duebook.core.engine.update import History
 
@@ -85,6 +85,40 @@ async def events_of_types(
     for account_id, body in await db.fetch(query, account_ids, types):
         found[account_id].append(reread(body.encode()))
     return found
+
+
+async def events_on(db: Connection, account_id: str, day: date) -> list[Entry]:
+    query = "SELECT body FROM events WHERE account_id = $1 AND date = $2"
+    return [reread(body.encode()) for (body,) in await db.fetch(query, account_id, day)]
+
+
+async def events_about(db: Connection, account_id: str, refs: Collection[str]) -> list[Entry]:
+    """The account's events with one of these refs, and those with none."""
+    records = await db.fetch(
+        "SELECT body FROM unnest($2::text[]) wanted, LATERAL (SELECT body FROM events"
+        "  WHERE account_id = $1 AND hashtext(ref) = hashtext(wanted) AND ref = wanted OFFSET 0) e"
+        " UNION ALL SELECT body FROM events WHERE account_id = $1 AND hashtext(ref) IS NULL",
+        account_id,
+        list(refs),
+    )
+    return [reread(body.encode()) for (body,) in records]
+
+
+async def events_with(db: Connection, identities: Sequence[tuple[str, str]]) -> list[Entry]:
+    query = (
+        f"SELECT body FROM {_PAIRS} u (source, id),"
+        " LATERAL (SELECT body FROM events WHERE (source, id) = (u.source, u.id) OFFSET 0) e"
+    )
+    sources, ids = (json_list(identity[n] for identity in identities) for n in range(2))
+    return [reread(body.encode()) for (body,) in await db.fetch(query, sources, ids)]
+
+
+async def moves_of(db: Connection, account_id: str, payment_ids: Collection[str]) -> list[Fact]:
+    """The facts by which the account handed these payments to others, in their order."""
+    blanks = (encode_fact(MovedOut(payment_id, "", ())).decode() for payment_id in payment_ids)
+    query = "SELECT body FROM facts WHERE account_id = $1 AND body ^@ ANY($2::text[]) ORDER BY number"
+    starts = [blank[: blank.rindex('"to_account_id"')] for blank in blanks]
+    return [decode_fact(body) for (body,) in await db.fetch(query, account_id, starts)]
 
 
 async def bodies_by_identity(db: Connection, entries: Sequence[Entry]) -> dict[tuple[str, str], bytes]:

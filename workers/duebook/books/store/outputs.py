@@ -1,7 +1,7 @@
 """Every output that was written. An order stays text, since it is searched, and the others are packed."""
 
 import datetime as dt
-from collections.abc import AsyncGenerator, Collection, Iterable, Sequence
+from collections.abc import AsyncGenerator, Collection, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -60,6 +60,30 @@ async def keys_and_bodies(db: Connection, account_id: str) -> list[tuple[str, st
     rows = await db.fetch(query, account_id)
     unpacked = (unpack(packed) if packed else (body, key) for body, key, packed in rows)
     return [(key, body) for body, key, *_ in unpacked]
+
+
+async def bodies_since(
+    db: Connection, spans: Mapping[str, tuple[date, date]], kind: str, later_kinds: Sequence[str]
+) -> dict[str, list[str]]:
+    """For each account, its outputs of this `kind` within its span of days, and those of `later_kinds` since.
+
+    Nothing is read from before the last that was sent of that kind for an earlier day. So one that was sent
+    out of order may be missing, but whatever was sent after one that is given is there too.
+    """
+    records = await db.fetch(
+        "SELECT u.account_id, body, packed FROM unnest($1::text[], $2::date[], $3::date[])"
+        " u (account_id, first_date, last_date), LATERAL ("
+        "  SELECT body, packed FROM outputs WHERE account_id = u.account_id AND sequence > coalesce(("
+        "   SELECT sequence FROM outputs WHERE account_id = u.account_id AND type = $4 AND date < first_date"
+        "   ORDER BY sequence DESC LIMIT 1"
+        "  ), 0) AND (type = ANY($5::text[]) OR (type = $4 AND date <= last_date)) OFFSET 0) sent",
+        *(list(spans), [first for first, _ in spans.values()], [last for _, last in spans.values()]),
+        *(kind, later_kinds),
+    )
+    found: dict[str, list[str]] = {}
+    for account_id, body, packed in records:
+        found.setdefault(account_id, []).append(_body(body, packed))
+    return found
 
 
 async def with_bodies(

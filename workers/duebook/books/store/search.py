@@ -15,6 +15,8 @@ from duebook.core.account.facts import Fact, decode_fact
 class Hit(NamedTuple):
     entry: Entry
     waits: str | None
+    # Whether no other event of its account has its ref.
+    is_alone: bool
 
 
 class Within(NamedTuple):
@@ -24,10 +26,16 @@ class Within(NamedTuple):
     days: Sequence[date] | None = None
 
 
-_WAITS = (
-    "(SELECT reason FROM waiting w"
-    " WHERE (w.account_id, w.source, w.event_id) = (hit.account_id, hit.source, hit.id))"
+_OF_HIT = """
+body, (
+    SELECT reason FROM waiting w
+    WHERE (w.account_id, w.source, w.event_id) = (hit.account_id, hit.source, hit.id)
+), NOT EXISTS (
+    SELECT FROM events e WHERE e.account_id = hit.account_id AND hashtext(e.ref) = hashtext(hit.ref)
+        AND e.ref = hit.ref OFFSET 1
 )
+"""
+_EVENTS = "SELECT account_id, source, id, ref, date, stamp_ms, body FROM events"
 _NARROWED = "($1::bigint IS NULL OR amount_cents = $1) AND ($2::date[] IS NULL OR date = ANY($2))"
 # Each order is total, so that one page of results goes on where the one before it ended.
 _LATEST = "ORDER BY date DESC, stamp_ms DESC, id, source LIMIT $3"
@@ -60,20 +68,15 @@ async def events_quoting(db: Connection, text: str, within: Within, limit: int) 
     if (short := bank_references.identification(text)) and len(short) == len(text):
         tests.append(("identification_number = {}", short))
     parts = " UNION ".join(
-        f"(SELECT account_id, source, id, date, stamp_ms, body FROM events"
-        f" WHERE {test.format(f'${n}')} AND {_NARROWED} {_LATEST})"
+        f"({_EVENTS} WHERE {test.format(f'${n}')} AND {_NARROWED} {_LATEST})"
         for n, (test, _) in enumerate(tests, 4)
     )
-    query = f"SELECT body, {_WAITS} FROM ({parts}) hit {_LATEST}"
-    records = await db.fetch(query, *within, limit, *(value for _, value in tests))
-    return [Hit(reread(body.encode()), waits) for body, waits in records]
+    return await _hits(db, parts, *within, limit, *(value for _, value in tests))
 
 
 async def events_of_amount(db: Connection, within: Within, limit: int) -> list[Hit]:
-    query = (
-        f"SELECT body, {_WAITS} FROM events hit WHERE amount_cents = $1 AND date = ANY($2::date[]) {_LATEST}"
-    )
-    return [Hit(reread(body.encode()), waits) for body, waits in await db.fetch(query, *within, limit)]
+    query = f"{_EVENTS} WHERE amount_cents = $1 AND date = ANY($2::date[]) {_LATEST}"
+    return await _hits(db, query, *within, limit)
 
 
 async def orders_quoting(db: Connection, text: str, limit: int) -> list[tuple[str, Fact]]:
@@ -114,6 +117,11 @@ async def balances(db: Connection, account_ids: Sequence[str]) -> dict[str, int]
 async def accounts_owing(db: Connection, cents: int, limit: int) -> list[str]:
     query = "SELECT account_id FROM accounts WHERE balance_cents = $1 AND balance_cents > 0 LIMIT $2"
     return [record["account_id"] for record in await db.fetch(query, cents, limit)]
+
+
+async def _hits(db: Connection, events: str, *arguments: object) -> list[Hit]:
+    records = await db.fetch(f"SELECT {_OF_HIT} FROM ({events}) hit {_LATEST}", *arguments)
+    return [Hit(reread(body.encode()), waits, is_alone) for body, waits, is_alone in records]
 
 
 async def _facts(db: Connection, query: str, *arguments: object) -> list[tuple[str, Fact]]:

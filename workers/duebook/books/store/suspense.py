@@ -49,6 +49,11 @@ async def oldest(db: Connection, limit: int | None, offset: int = 0) -> AsyncIte
         yield dict(record)
 
 
+async def of_account(db: Connection, account_id: str) -> list[SuspenseItem]:
+    query = f"SELECT {', '.join(_COLUMNS[1:])} FROM suspense WHERE account_id = $1"
+    return [SuspenseItem(*record) for record in await db.fetch(query, account_id)]
+
+
 async def totals(db: Connection) -> SuspenseTotals:
     (record,) = await db.fetch(
         "SELECT count(*), coalesce(sum(amount_cents), 0)::bigint,"

@@ -1,10 +1,13 @@
 """What on an account an action can be about, so that staff choose from a list and type no ids."""
 
+from collections.abc import Mapping
+
 from duebook.base.wording import money
+from duebook.books.reading import Reading
 from duebook.books.store import tariff_and_clock
 from duebook.books.store.database import Pool, read_only
 from duebook.console.desk import actions
-from duebook.console.desk.payments import PaymentFinder
+from duebook.console.desk.payments import AccountPayments, PaymentFinder
 from duebook.contract.accounts import RefundPaid
 from duebook.contract.money import dollars
 from duebook.core.account.facts import Refunded
@@ -14,25 +17,35 @@ from duebook.core.rules.collections.late_charge import LATE_CHARGES
 Choices = dict[str, dict[str, str]]
 # The states in which a payment is still money that could be somewhere else.
 MOVABLE = ("posted", "in_suspense", "partly_returned")
+_WITH_LISTS = (
+    *(actions.MovePayment, actions.VoidPayment, actions.ReviewPayment, actions.PayBack),
+    *(actions.ReverseReturn, actions.WaiveFee, actions.LiftHold, actions.ApproveRefund),
+)
 
 
-async def choices(pool: Pool, kind: type[actions.Action], account_id: str | None) -> Choices:
-    return {} if account_id is None else (await _of_every_action(pool, account_id)).get(kind, {})
-
-
-async def fitting_actions(
-    pool: Pool, account_id: str, view: actions.View | None
-) -> list[type[actions.AccountAction]]:
-    """Those that the account's standing allows, less any whose form would have nothing to choose from."""
-    lists = await _of_every_action(pool, account_id)
-    return [kind for kind in actions.offered_for(view) if kind not in lists or any(lists[kind].values())]
-
-
-async def _of_every_action(pool: Pool, account_id: str) -> dict[type[actions.Action], Choices]:
-    async with read_only(pool) as db:
-        here = await PaymentFinder(db, await tariff_and_clock.read(db)).of_account_in_order(account_id)
-    if not here:
+async def choices(pool: Pool, kind: type[actions.Action], fixed: Mapping[str, str]) -> Choices:
+    """`fixed` has the fields that the form's address gave."""
+    if "account_id" not in fixed or kind not in _WITH_LISTS:
         return {}
+    # A review names a second payment too.
+    only = None if kind is actions.ReviewPayment else fixed.get("payment_id")
+    async with read_only(pool) as db:
+        finder = PaymentFinder(db, await tariff_and_clock.read(db))
+        here = await finder.of_account_in_order(fixed["account_id"], only)
+    return _of_every_action(here)[kind] if here else {}
+
+
+def fitting_actions(reading: Reading) -> list[type[actions.AccountAction]]:
+    """Those that the account's standing allows, less any whose form is known to offer no choice."""
+    lists = {}
+    if reading.history and reading.fold:
+        account_id = reading.fold.account.account_id
+        lists = _of_every_action(AccountPayments(account_id, reading.history, reading.rulebook, reading.fold))
+    offered = actions.offered_for(reading.view)
+    return [kind for kind in offered if kind not in lists or any(lists[kind].values())]
+
+
+def _of_every_action(here: AccountPayments) -> dict[type[actions.Action], Choices]:
     account = here.fold.account
     latest_first = sorted(here.by_id.items(), key=lambda pair: pair[1].day, reverse=True)
 

@@ -1,5 +1,6 @@
 """What became of an event, for its publisher and for staff. Nothing is stored for this: it is worked out."""
 
+from datetime import datetime
 from typing import Any
 
 from msgspec import json
@@ -10,6 +11,7 @@ from duebook.books.store import accounts, dead_letters, history, outputs, tariff
 from duebook.books.store.database import Connection, Pool, read_only
 from duebook.books.store.dead_letters import Letter
 from duebook.console.desk.shapes import EventFate, Refusal, RefusedRecord, RepeatOf
+from duebook.console.desk.unopened import part_about
 from duebook.contract import limits
 from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry, reread
@@ -29,7 +31,7 @@ async def fate_of(pool: Pool, event_id: str, source: str | None) -> EventFate:
         letters = [refusals.named(letter) for letter in await dead_letters.that_may_name(db, event_id)]
         letters = [letter for letter in letters if letter.event_id == event_id]
         source = _chosen_source(event_id, source, {*bodies, *(letter.source or "" for letter in letters)})
-        refused = [await _refused(db, letter) for letter in letters if (letter.source or "") == source]
+        refused = await _refused(db, [letter for letter in letters if (letter.source or "") == source])
         head: dict[str, Any] = {"id": event_id, "source": source or None, "refused": refused}
         if source not in bodies:
             return EventFate(
@@ -49,7 +51,7 @@ async def refused_records(pool: Pool, account_id: str) -> list[RefusedRecord]:
         return []
     async with read_only(pool) as db:
         letters = await dead_letters.open_for_account(db, account_id, _LISTED)
-        return [await _refused(db, refusals.named(letter)) for letter in letters]
+        return await _refused(db, list(map(refusals.named, letters)))
 
 
 def _chosen_source(event_id: str, source: str | None, sources: set[str]) -> str:
@@ -63,8 +65,13 @@ def _chosen_source(event_id: str, source: str | None, sources: set[str]) -> str:
     return chosen
 
 
-async def _refused(db: Connection, letter: Letter) -> RefusedRecord:
-    record, (refused_at, is_open) = letter.record, await dead_letters.state_of(db, letter.id)
+async def _refused(db: Connection, letters: list[Letter]) -> list[RefusedRecord]:
+    states = await dead_letters.states_of(db, [letter.id for letter in letters]) if letters else {}
+    return [_as_refused(letter, *states[letter.id]) for letter in letters]
+
+
+def _as_refused(letter: Letter, refused_at: datetime, is_open: bool) -> RefusedRecord:
+    record = letter.record
     return RefusedRecord(
         dead_letter_id=letter.id,
         event_id=letter.event_id,
@@ -89,8 +96,13 @@ async def _follow(db: Connection, entry: Entry, fate: EventFate) -> list[str]:
             if not (last and last.position and entry.position <= last.position):
                 fate.fate, fate.reason = "waiting", f"account {account_id} is quarantined: {row.quarantine}"
             continue
-        past, own = (await history.read_inputs(db, [account_id]))[account_id].decode(), as_of(row, book)
-        fold = update.fold_history(account_id, past, own, own.opened_date, own.opened_date)
+        own, payment_id = as_of(row, book), getattr(entry.event, "payment_id", None)
+        is_own = entry.ref and account_id == entry.account_id
+        if payment_id and is_own and (part := await part_about(db, row, own, payment_id, [entry.ref])):
+            past, fold = part.history, part.fold
+        else:
+            past = (await history.read_inputs(db, [account_id]))[account_id].decode()
+            fold = update.fold_history(account_id, past, own, own.opened_date, own.opened_date)
         if original := fold.every(REPEATS).get(entry.identity):
             source, first_id = original.identity or (None, None)
             fate.fate, fate.repeat_of = (

@@ -9,6 +9,7 @@ from duebook.base.wording import money
 from duebook.books.store import accounts, history
 from duebook.books.store.database import Connection
 from duebook.console.desk.shapes import PaymentState
+from duebook.console.desk.unopened import part_about
 from duebook.contract.money import to_cents
 from duebook.contract.notifications import PaymentNotHonored, PaymentReinstated, PaymentReversed
 from duebook.contract.parsing import Entry, reread
@@ -17,6 +18,7 @@ from duebook.contract.sentences import words
 from duebook.core.account.facts import Debited, MovedOut
 from duebook.core.account.rulebook import Rulebook
 from duebook.core.engine import update
+from duebook.core.engine.passes import Pass
 from duebook.core.engine.update import History
 from duebook.core.rules.payments import moved_payments
 from duebook.core.rules.payments.receipts import PAYMENTS
@@ -42,9 +44,10 @@ class Paid(NamedTuple):
 class AccountPayments:
     """Under the ids that the rules know them by, without those moved away. The account need not be opened."""
 
-    def __init__(self, account_id: str, whole: History, book: Rulebook) -> None:
+    def __init__(self, account_id: str, whole: History, book: Rulebook, fold: Pass | None = None) -> None:
+        """`fold` is of that history, if one is at hand."""
         self.account_id, self.history = account_id, whole
-        self.fold = update.fold_history(account_id, whole, book, book.opened_date, book.opened_date)
+        self.fold = fold or update.fold_history(account_id, whole, book, book.opened_date, book.opened_date)
         routing = moved_payments.route(account_id, whole.entries, whole.facts)
         found = {
             fact.payment_id: Paid(fact.date, fact.amount_cents, fact.method, None)
@@ -110,16 +113,31 @@ class PaymentFinder:
             self._accounts[account_id] = AccountPayments(account_id, whole, self._book)
         return self._accounts[account_id]
 
-    async def of_account_in_order(self, account_id: str) -> AccountPayments | None:
-        """None if it is quarantined, since the rules fail on its history."""
-        row = await accounts.read(self._db, account_id)
-        return None if row and row.quarantine is not None else await self.of_account(account_id)
+    async def of_account_in_order(
+        self, account_id: str, payment_id: str | None = None, ref: str | None = None
+    ) -> AccountPayments | None:
+        """None if it is quarantined, since the rules fail on its history.
+
+        Given a payment's id, and the ref of its report if that is known, it may leave the other payments out.
+        """
+        if not (row := await accounts.read(self._db, account_id)):
+            return await self.of_account(account_id)
+        if row.quarantine is not None:
+            return None
+        if payment_id and (part := await part_about(self._db, row, self._book, payment_id, [ref])):
+            return AccountPayments(account_id, part.history, self._book, part.fold)
+        return await self.of_account(account_id)
 
     async def follow(self, report: Entry) -> Whereabouts | None:
         """Where the payment that this event reported is now, after every move."""
         account_ids, body = [report.account_id], report.body.decode()
         for account_id in account_ids:
-            if not (here := await self.of_account_in_order(account_id)):
+            about = (
+                (getattr(report.event, "payment_id", None), report.ref)
+                if account_id == report.account_id
+                else ()
+            )
+            if not (here := await self.of_account_in_order(account_id, *about)):
                 continue
             if (name := here.reported.get(report.identity)) is not None:
                 paid = here.by_id[name]

@@ -41,6 +41,7 @@ from duebook.contract.sentences import reason_sentence
 from duebook.contract.service_area import ZONE
 from duebook.core.account.facts import Refunded
 from duebook.core.account.rulebook import Rulebook
+from duebook.core.engine.update import History
 from duebook.core.tariff.calendar import NEVER
 from duebook.exchange.intake.nacha import desk as bank_desk
 from duebook.exchange.intake.nacha.entry import BankEntry
@@ -106,10 +107,13 @@ class _Planner:
     ) -> None:
         fields = action.event_fields(f"{SOURCE}-{digest(action_id)[:10]}")
         await self._catch_up(action.account_id, *filter(None, [fields.get("to_account_id")]))
+        if action.EVENT in (PaymentMoved, PaymentVoided, RefundPaid):
+            refund_ref = f"r:{fields['refund_id']}" if action.EVENT is RefundPaid else None
+            await self._rehearsal.keep_to_payment(action.account_id, fields["payment_id"], refund_ref)
         tried = await self._rehearsal.account(action.account_id)
-        if action.account_id == ALL_ACCOUNTS or not (tried.history.entries or tried.history.facts):
+        if action.account_id == ALL_ACCOUNTS or not (tried.is_in_the_books or tried.now.added.entries):
             raise not_possible(f"there is no account {action.account_id}")
-        stamp = self._stamp(tried)
+        stamp = await self._stamp(tried)
         if action.EVENT is PaymentReceived and asked and asked.date:
             # She paid when she stood at the counter, however long the supervisor takes.
             stamp = datetime.combine(asked.date, asked.asked_at.astimezone(ZONE).timetz())
@@ -215,11 +219,11 @@ class _Planner:
             if not (await self._rehearsal.account(to_account_id)).now.view:
                 raise not_possible(f"there is no opened account {to_account_id}")
         if isinstance(event, EventDismissed):
-            return _dismissed_cents(event, tried)
+            return _dismissed_cents(event, tried, await self._rehearsal.history(tried))
         if isinstance(event, PaymentMoved | PaymentVoided):
-            return self._payment_cents(event.payment_id, tried)
+            return self._payment_cents(event.payment_id, tried, await self._rehearsal.history(tried))
         if isinstance(event, RefundPaid):
-            return _paid_back_cents(event, tried)
+            return _paid_back_cents(event, tried, await self._rehearsal.history(tried))
         if not tried.now.view:
             raise not_possible(f"account {event.account_id} is not opened")
         if isinstance(event, RefundRequested | CreditEscheated):
@@ -228,11 +232,11 @@ class _Planner:
             return to_cents(tried.now.view["deposit_held"])
         return event.amount_cents if isinstance(event, RefundApproved) else 0
 
-    def _payment_cents(self, payment_id: str, tried: Tried) -> int:
-        for fact in tried.history.facts:
+    def _payment_cents(self, payment_id: str, tried: Tried, past: History) -> int:
+        for fact in past.facts:
             if isinstance(fact, Refunded) and fact.refund_id == payment_id:
                 return fact.amount_cents
-        here = AccountPayments(tried.account_id, tried.history, self._book)
+        here = AccountPayments(tried.account_id, past, self._book)
         for move in here.moves():
             if move.payment_id == payment_id:
                 where = f"account {move.to_account_id}, as {tried.account_id}/{payment_id}"
@@ -247,9 +251,11 @@ class _Planner:
         bodies = await stored_actions.on_their_way(self._db, account_ids)
         await self._rehearsal.take_as_done(reread(body.encode()) for body in bodies)
 
-    def _stamp(self, tried: Tried) -> datetime:
+    async def _stamp(self, tried: Tried) -> datetime:
         """After all of the day's events that staff could see, even where a publisher's clock runs fast."""
-        seen = (e.event.occurred_at for e in tried.history.entries if e.day <= self._now.date())
+        day = self._now.date()
+        entries = await history.events_on(self._db, tried.account_id, day) + tried.now.added.entries
+        seen = (entry.event.occurred_at for entry in entries if entry.day == day)
         latest = max(seen, default=self._now) + timedelta(microseconds=1)
         return max(self._now, latest).astimezone(ZONE)
 
@@ -275,7 +281,7 @@ class _Planner:
         self._rehearsal.begin()
         plan, own = self.plan, await self._rehearsal.apply(entry)
         touched = [t for t in self._rehearsal.accounts.values() if t is own or t.has_changed]
-        plan.entry, plan.effects = entry, [self._rehearsal.effect(tried) for tried in touched]
+        plan.entry, plan.effects = entry, [await self._rehearsal.effect(tried) for tried in touched]
         plan.account_ids = [tried.account_id for tried in touched]
         for effect in plan.effects:
             if effect.balance_before and effect.balance_after:
@@ -291,17 +297,17 @@ class _Planner:
         return None
 
 
-def _dismissed_cents(dismissal: EventDismissed, tried: Tried) -> int:
+def _dismissed_cents(dismissal: EventDismissed, tried: Tried, past: History) -> int:
     identity = (dismissal.event_source or "", dismissal.event_id)
     if all((waiting.source, waiting.event_id) != identity for waiting in tried.now.waiting):
         raise not_possible(f"event {dismissal.event_id} of account {dismissal.account_id} is not waiting")
-    event = next((entry.event for entry in tried.history.entries if entry.identity == identity), None)
+    event = next((entry.event for entry in past.entries if entry.identity == identity), None)
     if any((item.source, item.event_id) == identity for item in tried.now.suspense if item.amount_cents > 0):
         raise not_possible("this is money in suspense, so move, review, pay back or void the payment")
     return (event and cents_of(event)) or 0
 
 
-def _paid_back_cents(refund: RefundPaid, tried: Tried) -> int:
+def _paid_back_cents(refund: RefundPaid, tried: Tried, past: History) -> int:
     if tried.now.view:
         raise not_possible("this is a customer's account, so review the payment, and then request a refund")
     held = [item.amount_cents for item in tried.now.suspense if item.payment_id == refund.payment_id]
@@ -309,7 +315,7 @@ def _paid_back_cents(refund: RefundPaid, tried: Tried) -> int:
         raise not_possible(f"payment {refund.payment_id} is not in suspense")
     if refund.amount_cents != held[0]:
         raise not_possible(f"a payment is paid back whole, and this one is {money(held[0])}")
-    events = (entry.event for entry in tried.history.entries)
+    events = (entry.event for entry in past.entries)
     if any(isinstance(event, RefundPaid) and event.refund_id == refund.refund_id for event in events):
         raise not_possible(f"an earlier refund has the number {refund.refund_id}")
     return refund.amount_cents

@@ -15,6 +15,7 @@ from duebook.books.store.database import Connection, Pool, read_only
 from duebook.books.store.search import Hit, Within
 from duebook.console.desk.forms import Amount, Day, Form, Name, Offset, typed_cents
 from duebook.console.desk.payments import PaymentFinder
+from duebook.console.desk.posted import Sought, which_stand
 from duebook.console.desk.shapes import Found, FoundAccount, Match
 from duebook.console.desk.suggestions import near_ids
 from duebook.contract.bills import cents_of
@@ -25,6 +26,7 @@ from duebook.contract.payments import PaymentReceived
 from duebook.contract.sentences import words
 from duebook.contract.transfers import DebitRequested, RefundIssued
 from duebook.core.account.facts import Debited, Fact, Refunded
+from duebook.core.account.rulebook import Rulebook
 from duebook.core.tariff.calendar import DAY, NEVER
 from duebook.settings import today
 
@@ -81,8 +83,8 @@ class Question(Form):
         return Within(to_cents(self.amount) if self.amount else None, days or None)
 
 
-async def search(pool: Pool, question: Question) -> Found:
-    text, within, end = question.q, question.within(), question.offset + LISTED
+async def search(pool: Pool, question: Question, limit: int = LISTED) -> Found:
+    text, within, end = question.q, question.within(), question.offset + limit
     async with read_only(pool) as db:
         book = await tariff_and_clock.read(db)
         await stored.by_index(db)
@@ -92,10 +94,11 @@ async def search(pool: Pool, question: Question) -> Found:
             days = within.days or [last_date - n * DAY for n in range(_RECENT_DAYS + 1)]
             with suppress(ValueError):
                 found = await _money(db, None, Within(typed_cents(text), days), end + 1)
-        finder = PaymentFinder(db, book)
+        listed = found[question.offset : end]
+        await _add_states(db, book, listed)
         return Found(
             accounts=await accounts_like(db, text) if text and not question.offset else [],
-            matches=[await _as_it_stands(finder, *each) for each in found[question.offset : end]],
+            matches=[match for match, _ in listed],
             more=len(found) > end,
         )
 
@@ -134,18 +137,24 @@ async def _money(
     return sorted(found, key=lambda pair: pair[0].date, reverse=True)
 
 
-async def _as_it_stands(finder: PaymentFinder, match: Match, hit: Hit | None) -> Match:
-    """Adds what has become of a payment or a debit. A quarantined account cannot say."""
-    if match.type not in (PaymentReceived.TYPE, DebitRequested.TYPE):
-        return match
-    if not hit:
-        here = await finder.of_account_in_order(match.account_id)
-        match.state = here.by_id[match.id or ""].state if here else None
-    elif now := await finder.follow(hit.entry):
-        match.state = now.state
-        if now.is_moved:
-            match.moved_to, match.id_there = now.account_id, now.payment_id
-    return match
+async def _add_states(db: Connection, book: Rulebook, listed: list[tuple[Match, Hit | None]]) -> None:
+    """What has become of each payment and debit. A quarantined account cannot say."""
+    money_in = [pair for pair in listed if pair[0].type in (PaymentReceived.TYPE, DebitRequested.TYPE)]
+    plain = [(match, hit) for match, hit in money_in if not hit or hit.is_alone]
+    sought = [Sought(m.account_id, m.id or "", m.date, hit.entry if hit else None) for m, hit in plain]
+    for (match, _), stands in zip(plain, await which_stand(db, sought) if sought else (), strict=True):
+        match.state = "posted" if stands else None
+    finder = PaymentFinder(db, book)
+    for match, hit in money_in:
+        if match.state:
+            continue
+        if not hit:
+            here = await finder.of_account_in_order(match.account_id)
+            match.state = here.by_id[match.id or ""].state if here else None
+        elif now := await finder.follow(hit.entry):
+            match.state = now.state
+            if now.is_moved:
+                match.moved_to, match.id_there = now.account_id, now.payment_id
 
 
 def _of_event(hit: Hit) -> Match:

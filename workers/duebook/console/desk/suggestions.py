@@ -26,7 +26,9 @@ async def suggestions(pool: Pool, account_id: str, payment_id: str) -> list[Sugg
     """The likeliest first."""
     clues: Clues = defaultdict(dict)
     async with read_only(pool) as db:
-        here = await PaymentFinder(db, await tariff_and_clock.read(db)).of_account_in_order(account_id)
+        finder = PaymentFinder(db, await tariff_and_clock.read(db))
+        # Where other payments went is a clue, except for SUSPENSE, whose payments have nothing in common.
+        here = await finder.of_account_in_order(account_id, payment_id if account_id == SUSPENSE else None)
         await search.by_index(db)
         if not (here and (paid := here.by_id.get(payment_id))):
             raise not_possible(f"account {account_id} has no payment {payment_id}")

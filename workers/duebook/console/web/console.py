@@ -26,6 +26,8 @@ from duebook.worker.monitoring.monitor import COSTLY_INTERVALS, PATIENCE_SECONDS
 
 _LISTED = 10
 _STEPS = 500
+# A timeline takes a fold of the whole history, so one of more events waits until it is asked for.
+_LONG_HISTORY = 600
 
 
 class Console:
@@ -55,9 +57,10 @@ class Console:
         account_id = request.query.get("id", "")
         if not account_id:
             raise Problem(400, "bad_request", "Give an account id.")
+        most_events = None if "all" in request.query else _LONG_HISTORY
         # A pasted id often has a space at one end.
         for name in dict.fromkeys((account_id, account_id.strip())):
-            reading = await read_account(self._pool, name, with_story=True)
+            reading = await read_account(self._pool, name, with_story=True, most_events=most_events)
             refused = await refused_records(self._pool, name)
             if reading or refused:
                 break
@@ -78,7 +81,7 @@ class Console:
             "awaiting": asked.actions,
         }
         may_act = visit_of(request).may_act and reading.quarantine is None
-        offered = await fitting_actions(self._pool, account_id, reading.view) if may_act else []
+        offered = fitting_actions(reading) if may_act else []
         values |= {"offered": offered, "owing": reading.view and owing(reading.view)}
         return page(request, "account.html", account_id=account_id, refused=refused, **values)
 

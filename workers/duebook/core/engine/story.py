@@ -51,11 +51,13 @@ class Story(NamedTuple):
     allocations: list[Allocation]
 
 
-def story_of(
-    account_id: str, history: History, rulebook: Rulebook, sent: Iterable[tuple[str, Body]] = ()
-) -> Story:
-    """`sent` has each output's key and body, in their order. A notice is told as it was sent, if it was."""
+def story_of(account_id: str, history: History, rulebook: Rulebook) -> Story:
     fold = update.fold_history(account_id, history, rulebook, rulebook.opened_date, rulebook.opened_date)
+    return story_of_fold(fold, history, ())
+
+
+def story_of_fold(fold: Pass, history: History, sent: Iterable[tuple[str, Body]]) -> Story:
+    """`sent` has each output's key and body, in their order. A notice is told as it was sent, if it was."""
     standing: dict[str, Body] = {}
     withdrawn: list[Body] = []
     for key, body in sent:

@@ -138,7 +138,7 @@ class DeskConsole:
         fixed = fixed_values(kind, request.query)
         if any("\0" in value for value in fixed.values()):
             raise Problem(400, "bad_request", "The address holds a character that is not text.")
-        options, likely = await choices(self._pool, kind, fixed.get("account_id")), None
+        options, likely = await choices(self._pool, kind, fixed), None
         if kind is MovePayment and fixed.get("payment_id") in options.get("payment_id", ()):
             likely = await suggestions(self._pool, fixed["account_id"], fixed["payment_id"])
         async with self._pool.acquire() as db:
@@ -162,7 +162,7 @@ class DeskConsole:
         if not (entry.cents and entry.day):
             return []
         asked = {"amount": dollars(entry.cents), "day": str(entry.day - 31 * DAY), "around": 31}
-        return (await search(self._pool, Question.read(asked))).matches[:_ALIKE]
+        return (await search(self._pool, Question.read(asked), _ALIKE)).matches
 
 
 def _kept_for_back(response: web.Response) -> web.Response:
