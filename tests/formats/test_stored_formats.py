@@ -11,13 +11,42 @@ from tests.formats.make_dump import FOLDER, digests, restore
 from tests.scenario_files import narrowed
 
 # The fixtures' accounts are random and full of faults, so rules corrected since then reach most of them.
-# For each schema version: the accounts that they reach, and the new balance of each whose balance changes.
+# CHANGELOG.md names each correction. For each account whose view changes: the fields that do, and where the
+# balance is among them, the new one.
+_KINDS = "open open_charges"
+_OWED = f"{_KINDS} amount_due past_due"
+_FROM_1 = {
+    "A1": ("open_charges past_due", None),
+    "A2": (_KINDS, None),
+    "A3": (_KINDS, None),
+    "A6": ("open_charges", None),
+    # A bill or read that is due before its own day waits.
+    "A5": (_OWED, "37725.61"),
+    "B2": (_OWED, "76176.09"),
+    # A payment id that came again is no longer dropped, and what is about that payment follows it.
+    "A7": (f"{_OWED} restricted_until_date", "363.33"),
+    "B4": (_OWED, "76235.62"),
+    "B5": (f"{_OWED} autopay referred replacement_due restricted_until_date", "153615.30"),
+}
+_FROM_2 = {
+    "A1": ("past_due", None),
+    "A4": (_KINDS, None),
+    "B7": (_KINDS, None),
+    # A bill or read that is due before its own day waits.
+    "A2": (f"{_OWED} autopay delinquent referred", "89094.16"),
+    "B2": (f"{_OWED} referred", "524.83"),
+    "B4": ("credit", "-38.12"),
+    "B6": (_OWED, "402.83"),
+    # A payment that was dropped is posted.
+    "A3": (f"{_OWED} cards_allowed delinquent replacement_due restricted_until_date", "693.33"),
+    # A read that waits gives way to a later one for its days.
+    "A6": (_OWED, "39166.38"),
+}
+# In the others that are reached, only notices, the journal or the events that wait differ.
 _ACCOUNTS = [f"{letter}{number}" for letter in "AB" for number in range(8)]
-_FROM_1 = {"A5": "37725.61", "A7": "363.33", "B2": "76176.09", "B4": "76235.62", "B5": "153615.30"}
-_FROM_2 = {"A2": "89094.16", "A3": "693.33", "A6": "39166.38", "B2": "524.83", "B4": "-38.12", "B6": "402.83"}
 CORRECTED = {
-    version: {name: balances.get(name) for name in _ACCOUNTS if name not in untouched}
-    for version, untouched, balances in (
+    version: {name: changes.get(name, ("", None)) for name in _ACCOUNTS if name not in untouched}
+    for version, untouched, changes in (
         (1, {"A4", "B1"}, _FROM_1),
         (2, {"A7"}, _FROM_2),
         (3, {"A7"}, _FROM_2),
@@ -31,8 +60,9 @@ def as_corrected(views, corrected):
         view.pop("date", None)
         # Up to schema 3, an account that was restricted to cash was shown as allowed to pay by card.
         view["cards_allowed"] &= not view["restricted_until_date"]
-    for name, balance in corrected.items():
-        views[name] = {"balance": balance or views[name]["balance"]}
+    for name, (fields, balance) in corrected.items():
+        views[name] = {field: value for field, value in views[name].items() if field not in fields.split()}
+        views[name]["balance"] = balance or views[name]["balance"]
     return views
 
 

@@ -1,4 +1,7 @@
-"""No money leaves that did not come in, and none is taken twice or lost."""
+"""No money leaves that did not come in, and none is taken twice or lost.
+
+test_together.py tries these checks on the rules as they are.
+"""
 
 from collections import Counter
 from datetime import date
@@ -15,10 +18,10 @@ from duebook.core.tariff.calendar import add_banking_days
 from tests.events import standing
 from tests.promises.customers import Erratic, Punctual
 from tests.promises.world import World, circumstances
-from tests.seeds import FEW, SEEDS, hold_for
+from tests.seeds import FEW, hold_for
 
 
-class Watched(World):
+class MoneyWatched(World):
     """Checks each order against the account as it stood the evening before, and against the events."""
 
     def open_next_day(self):
@@ -28,7 +31,7 @@ class Watched(World):
             for name, n in self.customer.on_its_way.items()
             if name in self.known_payments and name[0] == "S"
         }
-        waiting = [self.sent[each["id"]] for each in self.replay.waiting() if each["account_id"] == "A1"]
+        waiting = [self.sent[each.event_id] for each in self.waiting]
         super().open_next_day()
         credit, due = Decimal(view["credit"]), Decimal(view["amount_due"])
         for output in self.outputs[told:]:
@@ -87,8 +90,7 @@ def total(lines, name="amount"):
     return sum(Decimal(line[name]) for line in lines)
 
 
-def money_adds_up(seed):
-    world = Watched(seed, Erratic if seed % 3 else Punctual, **circumstances(seed)).live()
+def count_the_money(world):
     debits, refunded = world.said("debit.requested"), world.said("refund.issued")
     assert (
         max(Counter(o.get("payment_id") or o["refund_id"] for o in debits + refunded).values(), default=1)
@@ -126,8 +128,8 @@ def money_adds_up(seed):
     assert total(views, "balance") - deposits == owed, "the balances are not bills less money"
 
 
-def test_no_money_leaves_that_did_not_come_in_and_none_is_taken_twice_or_lost():
-    hold_for(SEEDS, money_adds_up)
+def money_adds_up(seed):
+    count_the_money(MoneyWatched(seed, Erratic if seed % 3 else Punctual, **circumstances(seed)).live())
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 from duebook.core.rules import asked
 from tests.events import standing
 from tests.promises.customers import Punctual
-from tests.promises.world import World, circumstances
+from tests.promises.test_money import MoneyWatched, count_the_money
+from tests.promises.world import circumstances
 from tests.seeds import FEW, SEEDS, hold_for
 
 DUNNING = ("delinquency.opened", "disconnection.referred", "late_charge.assessed", "plan.removal_warning")
@@ -16,7 +17,8 @@ DUNNING = ("delinquency.opened", "disconnection.referred", "late_charge.assessed
 def never_late(seed):
     """duebook cannot know of a payment that has not reached it, but then it takes its notices back."""
     how = circumstances(seed) | {"converts": False}
-    world = World(seed, Punctual, without={"bounce"}, **how).live()
+    world = MoneyWatched(seed, Punctual, without={"bounce"}, **how).live()
+    count_the_money(world)
     if any(o["output_type"] == "plan.ended" for o in world.said("output.retracted")):
         # Her own payment came so late that her plan had ended, and she went by the notices that followed.
         return

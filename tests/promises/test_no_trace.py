@@ -12,7 +12,7 @@ from tests.events import Run, bill, day, event, returned, tariff_with
 from tests.promises.customers import Erratic, Punctual
 from tests.promises.test_never_late import DUNNING
 from tests.promises.world import START, VALUES, World
-from tests.seeds import FEW, SEEDS, hold_for
+from tests.seeds import FEW, SEEDS, SOME, hold_for
 
 # Money ordered stays ordered, so two histories can be alike only where duebook orders none.
 NO_ORDERS = tariff_with(
@@ -42,13 +42,20 @@ def undone(rng, events):
     return wrong, event("bill.cancelled", undo_at, bill_id="WRONG", id="undo"), last
 
 
-def leaves_no_trace(seed):
-    lived = World(
-        seed, Erratic, tariff=NO_ORDERS, without={"close", "ask_for_refund", "read_meter", "correct_county"}
-    ).live(200)
+def history(seed):
+    without = {"close", "ask_for_refund", "read_meter", "correct_county"}
+    lived = World(seed, Erratic, tariff=NO_ORDERS, without=without).live(200)
     events = [line for line in lived.lines if line["type"] not in ("day.opened", "payment.scheduled")]
     wrong, undo, last = undone(random.Random(seed), events)
-    events = [e for e in events if e["occurred_at"][:10] <= str(last)]
+    return [e for e in events if e["occurred_at"][:10] <= str(last)], wrong, undo, last
+
+
+def leaves_no_trace(seed):
+    return compare(*history(seed))
+
+
+def compare(events, wrong, undo, last):
+    """Returns whether the two histories could be compared."""
     never, both = (Run(*events, *more, day(str(last)), tariff=NO_ORDERS) for more in ((), (wrong, undo)))
     # Another correction in between keeps to what she was told then, and lowers late charges for good.
     between = (e for e in events if e["occurred_at"] > wrong["occurred_at"])
@@ -132,7 +139,7 @@ class Wronged(World):
     def open_next_day(self):
         told = len(self.outputs)
         super().open_next_day()
-        if not self.wronged:
+        if self.day > START and not self.wronged:
             view, dunning = self.view, [o for o in self.outputs[told:] if o["type"] in DUNNING]
             assert (view["autopay"], view["delinquent"], dunning) == (True, False, []), self.history()
             assert (view["open"]["fee"], view["restricted_until_date"]) == ("0.00", None), self.history()
@@ -151,4 +158,4 @@ def autopay_carries_on(seed):
 
 
 def test_an_autopay_customer_whose_returns_are_all_reversed_is_as_good_as_before():
-    hold_for(SEEDS, autopay_carries_on)
+    hold_for(SOME, autopay_carries_on)

@@ -1,4 +1,4 @@
-"""Only a real debt for gas puts service at risk."""
+"""Only a real debt for gas puts service at risk. test_together.py tries it on erratic customers."""
 
 from decimal import Decimal
 from unittest.mock import patch
@@ -9,12 +9,12 @@ from duebook.core.rules.collections import referral
 from tests.events import tariff_with
 from tests.promises.customers import Erratic
 from tests.promises.world import TARIFF, VALUES, World, circumstances
-from tests.seeds import FEW, SEEDS, hold_for
+from tests.seeds import FEW, SOME, hold_for
 
 MINIMUM = Decimal("25.00")
 
 
-class Watched(World):
+class ServiceWatched(World):
     def open_next_day(self):
         super().open_next_day()
         if (view := self.view)["referred"]:
@@ -50,14 +50,14 @@ class PaysForGasOnly:
 
 def referred_only_for_gas(seed, tariff=TARIFF):
     if seed % 2:
-        return Watched(seed, Erratic, tariff=tariff, **circumstances(seed // 2)).live()
-    world = Watched(seed, PaysForGasOnly, tariff=tariff, without={"bounce"}).live()
+        return ServiceWatched(seed, Erratic, tariff=tariff, **circumstances(seed // 2)).live()
+    world = ServiceWatched(seed, PaysForGasOnly, tariff=tariff, without={"bounce"}).live()
     assert world.said("disconnection.referred") == [], f"referred though the gas is paid: {world.history()}"
     return world
 
 
-def test_only_a_real_debt_for_gas_puts_service_at_risk():
-    hold_for(SEEDS, referred_only_for_gas)
+def test_whoever_pays_for_gas_and_nothing_else_is_never_referred():
+    hold_for(SOME, lambda seed: referred_only_for_gas(2 * seed))
 
 
 @pytest.mark.parametrize("reason", ["past_due", "payment_not_honored"])

@@ -1,6 +1,7 @@
 """She is told first. Nothing is held against her until she has been told of it and has had her days.
 
 Every check here goes by the day on which an output was published, and not by the date that it bears.
+test_together.py tries them on the rules as they are.
 """
 
 from datetime import date, timedelta
@@ -11,11 +12,12 @@ import pytest
 
 from duebook.core.rules import to_pay
 from duebook.core.rules.collections import against_customer
+from duebook.core.rules.plans import plan_requests
 from duebook.core.rules.returns import restriction
 from tests.events import standing
 from tests.promises.customers import Erratic
 from tests.promises.world import World, circumstances
-from tests.seeds import FEW, SEEDS, hold_for
+from tests.seeds import FEW, hold_for
 
 # The outputs that say that each of these has started or ended.
 SAYS_SO = {
@@ -30,7 +32,7 @@ def days_between(first, last):
     return (date.fromisoformat(last) - date.fromisoformat(first)).days
 
 
-class Watched(World):
+class TellingWatched(World):
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
         self._seen, self._was = 0, dict.fromkeys(SAYS_SO, False)
@@ -75,7 +77,7 @@ class Watched(World):
                 eve = date.fromisoformat(output["date"]) - timedelta(1)
                 if eve not in self._knew_she_owed and not self._counts_on_a_payment():
                     return "a late charge on what she was never asked for"
-            case "plan.declined", "past_due" | "not_delinquent":
+            case "plan.declined", "past_due" | "not_delinquent" | "balance_not_zero" | "credit_status":
                 started = (o for o in self.said("plan.started") if o["cause"] == output["cause"])
                 if any(o["published_date"] < str(self.day) for o in list(started)[-1:]):
                     return "a plan that was granted is taken away"
@@ -101,17 +103,15 @@ class Watched(World):
 
 def told_first(seed):
     how = circumstances(seed) | {"lateness": (0.15, 0.4, 0)[seed % 3]}
-    return Watched(seed, Erratic, without={"paperless"} if seed % 5 < 2 else (), **how).live()
-
-
-def test_nothing_is_held_against_her_until_she_has_been_told_and_has_had_her_days():
-    seen = set()
-    hold_for(SEEDS, lambda seed: seen.update((o["type"], o.get("reason")) for o in told_first(seed).outputs))
-    assert {("disconnection.referred", "past_due"), ("balance.updated", "late_report")} <= seen
+    return TellingWatched(seed, Erratic, without={"paperless"} if seed % 5 < 2 else (), **how).live()
 
 
 def promising_more_days(tell, fold):
     return (day := tell(fold)) and day + timedelta(20)
+
+
+def judging_afresh(judge, fold, event, was_granted):
+    return judge(fold, event, was_granted=False)
 
 
 @pytest.mark.slow
@@ -127,6 +127,10 @@ def promising_more_days(tell, fold):
         (
             patch.object(restriction, "_restore", lambda fold, _: fold.account.methods.restrict_until(None)),
             "in silence",
+        ),
+        (
+            patch.object(plan_requests, "_judge", partial(judging_afresh, plan_requests._judge)),
+            "granted is taken away",
         ),
     ],
 )

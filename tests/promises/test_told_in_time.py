@@ -19,12 +19,10 @@ from tests.core.rating.reads import EVERY_STATE
 from tests.events import Run, autopay, bill, day, payment, standing
 from tests.promises.customers import Erratic, Punctual
 from tests.promises.world import World
-from tests.seeds import FEW, SEEDS, hold_for
+from tests.seeds import FEW, SEEDS, SOME, hold_for
 from tests.workload import START, life
 
 REFERRED = "disconnection.referred"
-# A simulated year is slow, and each one checks many notices.
-YEARS = SEEDS[: max(12, len(SEEDS) // 5)]
 
 
 class OnAutopay(Punctual):
@@ -75,8 +73,8 @@ def debits_are_announced(seed):
 
 def test_no_autopay_debit_is_larger_than_its_latest_notice():
     counts = []
-    hold_for(YEARS, lambda seed: counts.append(debits_are_announced(seed)))
-    assert sum(counts) > len(YEARS)
+    hold_for(SOME, lambda seed: counts.append(debits_are_announced(seed)))
+    assert sum(counts) > len(SOME)
 
 
 def announced_whatever_arrives_late(seed):
@@ -180,7 +178,7 @@ def the_last_day_holds(seed):
 
 def test_the_last_day_to_pay_is_the_eve_of_the_referral():
     checked = []
-    hold_for(YEARS, lambda seed: checked.extend(the_last_day_holds(seed)))
+    hold_for(SOME, lambda seed: checked.extend(the_last_day_holds(seed)))
     assert None in checked and any(checked)
 
 

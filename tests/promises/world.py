@@ -8,8 +8,10 @@ from itertools import count, pairwise
 
 from duebook.contract.parsing import encode_json, parse
 from duebook.core.account.rulebook import Rulebook
+from duebook.core.account.state import still_waiting
 from duebook.core.engine.audit import differences
 from duebook.core.engine.replay import Replay
+from duebook.core.engine.view import account_view
 from duebook.core.tariff.calendar import add_months
 from duebook.core.tariff.rates import RateBook
 from tests.events import tariff_with
@@ -59,7 +61,8 @@ class World:
 
     def __init__(self, seed, customer, *, tariff=TARIFF, without=(), converts=False, lateness=0):
         self.rng, self.replay = random.Random(seed), Replay(Rulebook(tariff, rates=RATES))
-        self.day, self.without, self.converts, self.lateness = START, without, converts, lateness
+        self.day, self.without = START - timedelta(1), without
+        self.converts, self.lateness = converts, lateness
         # What has reached duebook, in that order, and what it has published. `sent` has every event, by id.
         self.lines, self.outputs, self.sent = [], [], {}
         # The bills that stand, by id, and the payments that can still come back or be moved.
@@ -68,6 +71,7 @@ class World:
         self.known_payments, self._under_way = set(), {}
         self._later, self._in_the_post, self._numbers = {}, {}, count()
         self._closed, self._taken_back, self._posted, self._read_date = False, set(), set(), date(2024, 7, 1)
+        self._snapshot, self._view, self._waiting = None, None, []
         self.customer = customer(self)
 
     def live(self, days=None):
@@ -81,10 +85,11 @@ class World:
             details |= {"customer_class": "non_residential", "rate_schedule": "3"}
         for account in ("A1", "A2"):
             self.send("account.opened", account=account, at="2024-06-01T10:00:00-07:00", **details)
-        if self.converts:
-            self.convert()
         if "paperless" not in self.without:
             self.send("paperless.requested", at="2024-06-02T10:00:00-07:00")
+        self._morning()
+        if self.converts:
+            self.convert()
         self.customer.begin()
         cycle = START + timedelta(rng.randrange(3, 31))
         for month in range(14):
@@ -128,7 +133,21 @@ class World:
 
     @property
     def view(self):
-        return self.replay.views().get("A1", _NOT_OPENED)
+        self._look()
+        return self._view or _NOT_OPENED
+
+    @property
+    def waiting(self):
+        self._look()
+        return self._waiting
+
+    def _look(self):
+        """On most days the account does not change."""
+        kept = self.replay.accounts.get("A1")
+        if kept and kept.snapshot is not self._snapshot:
+            account, self._snapshot = kept.account(), kept.snapshot
+            self._view = account_view(account, self.replay.rulebook.tariff)
+            self._waiting = still_waiting(account)
 
     def on(self, day, act):
         self._later.setdefault(day, []).append(act)
@@ -181,6 +200,8 @@ class World:
         return f"{letter}{next(self._numbers)}"
 
     def _deliver(self):
+        if not self.replay.outputs:
+            return
         new = json.loads(encode_json(self.replay.outputs))
         self.replay.outputs.clear()
         for output in (output for output in new if output["account_id"] == "A1"):

@@ -114,9 +114,9 @@ def test_a_long_list_of_charges_that_keeps_its_totals_behaves_as_a_short_one(see
 
 
 @seeded
-def test_events_that_come_after_their_days_opened_give_the_same_balances_where_no_money_is_ordered(seed):
-    """Her days run from when she is told, so due dates and notices differ, and so would late charges."""
-    rng, events, _, last, _ = history(seed)
+def test_events_that_come_after_their_days_opened_bill_and_pay_the_same_and_are_no_worse_for_her(seed):
+    """Where no money is ordered. Her days run from when she is told, so due dates and notices differ."""
+    rng, events, _, last, tariff = history(seed)
     decided = (
         "autopay.",
         "refund.req",
@@ -129,11 +129,28 @@ def test_events_that_come_after_their_days_opened_give_the_same_balances_where_n
         "plan.",
     )
     events = [e for e in events if not e["type"].startswith(decided)]
-    late, on_time = (
-        ({name: view["balance"] for name, view in run.views.items()}, sorted(map(str, run.waiting)))
-        for run in (Run(last, *mixed_up(rng, events)), Run(*events, last))
-    )
-    assert late == on_time
+    arrivals = mixed_up(rng, events)
+    late, on_time = Run(last, *arrivals), Run(*events, last)
+    assert billed_and_paid(late) == billed_and_paid(on_time)
+    for name, view in late.views.items():
+        assert Decimal(view["past_due"]) <= Decimal(on_time.views[name]["past_due"])
+    # She hears of it all on the last day, and has had no days since. BUSY has late charges.
+    told = standing(Run(last, *arrivals, tariff=BUSY).outputs if tariff is BUSY else late.outputs)
+    assert [o for o in told if o["type"] in ("late_charge.assessed", "disconnection.referred")] == []
+
+
+# What does not depend on when she was told: in the view, and in the outputs.
+_STANDING = ("balance", "credit", "deposit_held", "pre_petition", "written_off", "prior_obligation", "holds")
+_STANDING += ("closed", "paperless", "preferred_due_day", "restricted_until_date", "cards_allowed")
+_MONEY_TOLD = ("payment.applied", "payment.reversed", "payment.removed", "credit.applied", "bill.voided")
+_MONEY_TOLD += ("bill.rated", "prior_obligation.posted", "prior_obligation.removed")
+
+
+def billed_and_paid(run):
+    views = {name: {field: view[field] for field in _STANDING} for name, view in run.views.items()}
+    fields = ("account_id", "type", "date", "payment_id", "bill_id", "amount")
+    told = Counter(tuple(map(o.get, fields)) for o in standing(run.outputs) if o["type"] in _MONEY_TOLD)
+    return views, told, run.ledger("cash"), sorted(map(str, run.waiting))
 
 
 @seeded

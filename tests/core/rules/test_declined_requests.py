@@ -131,6 +131,13 @@ def histories():
             "petition_stands",
             [opened(), event("bankruptcy.filed", "01-08"), event("bankruptcy.filed", "01-09")],
         ),
+        (
+            "old_debt_protected",
+            [
+                *(opened(account="A0"), january(account="A0"), event("bankruptcy.filed", "01-08", "A0")),
+                *(opened(), prior_obligation("01-09")[0]),
+            ],
+        ),
         ("no_petition", [opened(), event("bankruptcy.ended", "01-09", outcome="dismissed")]),
         ("not_flagged", [opened(), event("flag.cleared", "01-09")]),
         ("not_transferred", [opened(), event("prior_obligation.reversed", "01-09", obligation_id="O1")]),

@@ -38,6 +38,7 @@ OWNERS = {
     "telling": "rules.telling",
     "warnings": "rules.collections.against_customer",
     "money_unread": "rules.arrangement",
+    "spared": "rules.arrangement",
     "deposit_review": "rules.billing.deposits",
     "leaving": "rules.leaving",
     "recoveries": "rules.leaving.left_behind",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.rating.reads import EVERY_STATE
+from tests.core.rating.reads import EVERY_STATE, home, read, simple
 from tests.events import (
     Run,
     bill,
@@ -76,8 +76,8 @@ def test_a_paperless_customer_hears_of_a_late_bill_only_from_duebook_so_it_is_po
 
 def test_a_late_read_keeps_its_days_to_pay():
     period = {"start_date": "2025-12-01", "end_date": "2026-01-01"}
-    read = event("usage.read", "01-05", bill_id="B1", due_date="2026-01-26", therms=50, **period)
-    run = Run(opened(rate_schedule="3"), day("02-04"), read, day("02-25"), rates=EVERY_STATE)
+    late_read = event("usage.read", "01-05", bill_id="B1", due_date="2026-01-26", therms=50, **period)
+    run = Run(opened(rate_schedule="3"), day("02-04"), late_read, day("02-25"), rates=EVERY_STATE)
     assert (run.said("bill.rated", "due_date"), dunning(run)) == (["2026-02-25"], [])
 
 
@@ -218,3 +218,17 @@ def test_an_event_that_still_waits_takes_no_day_of_arrival_from_a_later_rebuild(
     assert len(run.waiting) == 2
     run.then(day("03-02"), event("account.updated", "01-03", city="Camas"))
     assert run.said("balance.updated") == []
+
+
+def test_a_rating_that_a_late_event_brings_back_is_news_again():
+    def moved_to(county, stamp):
+        return event("account.updated", stamp, county=county)
+
+    home_read = read("B1", "2025-12-01", "2026-01-05", 100)
+    run = Run(home(county="Multnomah"), day("01-05"), home_read, rates=simple(), tariff=CHARGING)
+    taxed = run.view("balance")
+    run.then(day("01-06"), moved_to("Marion", "2025-06-01"))
+    untaxed = run.view("balance")
+    run.then(payment("P1", "01-06", untaxed), day("03-02"), moved_to("Multnomah", "2025-07-01"), day("03-03"))
+    assert run.said("bill.rated", "amount") == [taxed] != [untaxed]
+    assert (dunning(run), run.said("balance.postponed", "reason")) == ([], ["late_report"])

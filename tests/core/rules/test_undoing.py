@@ -154,3 +154,11 @@ def test_a_correction_leaves_a_plan_that_was_declined_before_its_bill_declined()
         today="02-11",
     )
     assert (run.said("plan.declined", "reason"), run.view("plan")) == (["not_delinquent"], None)
+
+
+def test_a_reversed_return_leaves_her_an_agreement_that_is_paid_off_as_it_would_have_been():
+    events = opened(), january(), payment("P1", "01-20", "60.00"), plan("current_bill_plus", "02-02")
+    events += (payment("P2", "02-03", "100.00"),)
+    undone = returned("P1", "01-22"), event("return.reversed", "02-04", payment_id="P1")
+    never, both = (lived(*events, *more, today="02-05") for more in ((), undone))
+    assert never.view("plan") and both.view("plan") == never.view("plan")

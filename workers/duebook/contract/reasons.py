@@ -133,6 +133,7 @@ STAFF_REQUEST_DECLINED = Reasons(
     no_deposit="The account holds no deposit.",
     no_debt="The account has no debt that is being collected.",
     no_unclaimed_credit="The account has no credit whose refund came back.",
+    old_debt_protected="The old account's debt is stayed by a bankruptcy petition, or was discharged.",
     petition_stands="A bankruptcy case is open on the account.",
     no_petition="No bankruptcy case is open on the account.",
     not_flagged="The account is not flagged.",

@@ -1,5 +1,7 @@
 """Write-offs, recoveries, prior obligations that leave, and unclaimed credit."""
 
+import pytest
+
 from tests.events import bill, day, event, january, lived, opened, payment, returned, standing
 
 
@@ -59,6 +61,24 @@ def test_a_prior_obligation_is_owed_once_even_if_it_was_written_off():
         "240.00",
     )
     assert run.ledger("prior_accounts") == {}
+
+
+@pytest.mark.parametrize(("outcome", "is_moved"), [(None, False), ("discharged", False), ("dismissed", True)])
+def test_no_notice_goes_out_for_debt_that_is_stayed_or_discharged(outcome, is_moved):
+    ended = [event("bankruptcy.ended", "06-15", outcome=outcome)] if outcome else []
+    run = lived(
+        *left(), written_off(), event("bankruptcy.filed", "06-02"), *ended, *transferred(), today="07-16"
+    )
+    notices = [o for o in run.outputs if o["type"] == "prior_obligation.notice"]
+    assert (len(notices), run.view("balance", account="A2")) == ((1, "240.00") if is_moved else (0, "0.00"))
+    assert run.said("request.declined", "reason", account="A2") == ["old_debt_protected"] * (not is_moved)
+
+
+def test_debt_from_after_a_petition_can_be_moved():
+    petition = opened(), january("240.00"), event("bankruptcy.filed", "01-10")
+    later = bill("B2", "02-05", "02-26", "50.00"), event("account.closed", "02-05")
+    run = lived(*petition, *later, *transferred("50.00"), today="07-16")
+    assert (run.view("balance"), run.view("balance", account="A2")) == ("240.00", "50.00")
 
 
 def test_what_she_paid_between_the_notice_and_the_transfer_follows_it():

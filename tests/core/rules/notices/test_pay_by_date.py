@@ -93,3 +93,10 @@ def test_the_end_of_a_hold_gives_the_day_again():
 def test_it_follows_the_tariff():
     run = lived(opened(), january(), today="01-28", tariff=tariff_with(referral_days=45))
     assert run.said("delinquency.opened", "pay_by_date", "bill_ids") == [("2026-03-12", ["B1"])]
+
+
+def test_the_last_day_allows_for_a_pledge_and_for_the_days_that_she_has_if_it_lapses():
+    fields = {"pledge_id": "G1", "agency": "Fund", "amount": "90.00", "end_date": "2026-03-01"}
+    run = lived(opened(), january(), event("assistance.pledged", "02-02", **fields), today="06-01")
+    (told,) = run.said("pledge.noted", "to_pay")
+    assert (told["pay_by_date"], run.said("disconnection.referred", "date")) == ("2026-04-30", ["2026-05-01"])

@@ -218,9 +218,10 @@ def test_nobody_is_dunned_for_what_a_waiting_payment_would_pay():
     assert run.said("delinquency.opened") == run.said("late_charge.assessed") == []
 
 
-def test_autopay_does_not_count_on_a_waiting_payment():
-    run = lived(*on_autopay(), look_alike(), february(), today="02-26")
-    assert run.said("debit.requested", "amount") == run.said("autopay.upcoming", "amount") == ["100.00"] * 2
+def test_autopay_announces_the_next_debit_and_holds_it_back_while_a_look_alike_waits():
+    run = lived(*on_autopay(), look_alike(), february(), today="02-28")
+    assert run.said("autopay.upcoming", "amount") == ["100.00"] * 2
+    assert (run.said("debit.requested", "date"), run.view("delinquent")) == (["2026-01-26"], False)
 
 
 def test_a_waiting_payment_holds_off_no_referral_for_more_than_it_would_pay():

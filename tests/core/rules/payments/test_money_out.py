@@ -9,6 +9,7 @@ from tests.events import (
     Run,
     autopay,
     bill,
+    by_day,
     charge,
     confirmation,
     day,
@@ -94,6 +95,21 @@ def test_a_debit_waits_for_a_return_that_would_end_it_and_she_is_not_late_meanwh
 def test_a_return_that_would_leave_autopay_on_holds_no_debit(others):
     run = lived(opened(), autopay("01-02"), january(), *others, today="01-26")
     assert (len(run.waiting), run.said("debit.requested", "date")) == (1, ["2026-01-26"])
+
+
+@pytest.mark.parametrize(("is_new_money", "debited"), [(True, "20.00"), (False, "60.00")])
+def test_autopay_waits_for_the_review_of_a_payment_and_takes_only_what_is_then_left(is_new_money, debited):
+    again = payment("P1", "01-20", "40.00")
+    run = by_day(opened(), autopay("01-02"), january(), payment("P1", "01-06", "40.00"), again, today="02-09")
+    assert (len(run.waiting), run.said("debit.requested"), run.said("delinquency.opened")) == (1, [], [])
+    assert run.said("autopay.upcoming", "date", "amount") == [("2026-01-16", "60.00")]
+    review = event("payment.reviewed", "02-09", payment_id="P1")
+    run.then(
+        review if is_new_money else event("event.dismissed", "02-09", event_id=again["id"]), day("02-10")
+    )
+    assert run.said("debit.requested", "date", "amount") == [("2026-02-10", debited)]
+    assert (run.view("balance"), run.said("delinquency.opened")) == ("0.00", [])
+    assert run.said("autopay.upcoming", "debit_date") == ["2026-01-26", "2026-02-10"]
 
 
 def test_a_return_that_would_be_the_second_strike_holds_the_debit():

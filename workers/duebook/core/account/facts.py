@@ -7,6 +7,7 @@ from datetime import date
 from msgspec import Struct, json
 
 from duebook.core.account.parcels import Parcel
+from duebook.core.account.subjects import Spared
 from duebook.core.rating.bill import RatedBill
 from duebook.core.tariff.calendar import NEVER
 
@@ -169,9 +170,11 @@ class Rated(Struct, tag="rated", frozen=True, omit_defaults=True):
     reason: str | None = None
     # The day on which the read could first be billed, where that was after its own day.
     billed_date: date | None = None
-    # Where a late event had it rated again: the day of that, and what the bill first came to.
+    # Where a late event had it rated again: the day of that, and the least that she had been told.
     rerated_date: date | None = None
     first_cents: int = 0
+    # A later read took this one's place, so it was rated and not billed.
+    is_superseded: bool = False
 
     @property
     def key(self) -> str:
@@ -201,7 +204,19 @@ class MoneyUnread(Struct, tag="money_unread", frozen=True, omit_defaults=True):
         return self.since_date.isoformat()
 
 
-Fact = Ordered | Announced | Arrived | Told | MovedOut | MovedIn | Handover | Rated | Forgone | MoneyUnread
+Fact = (
+    Ordered
+    | Announced
+    | Arrived
+    | Told
+    | MovedOut
+    | MovedIn
+    | Handover
+    | Rated
+    | Forgone
+    | Spared
+    | MoneyUnread
+)
 
 encode_fact = json.Encoder().encode
 decode_fact = json.Decoder(Fact).decode

@@ -47,6 +47,17 @@ class UnusableInstrument(Struct, tag="unusable_instrument", frozen=True, omit_de
     earlier_account_ids: tuple[str, ...] = ()
 
 
+class ObligationProposed(Struct, tag="obligation_proposed", frozen=True):
+    """The sender would give notice of this much of the receiver's debt, and waits for the answer."""
+
+    cents: int
+
+
+class ObligationAnswer(Struct, tag="obligation_answer", frozen=True):
+    # Some of it is stayed by a petition, or was discharged.
+    is_protected: bool
+
+
 class Obligation(Struct, tag="obligation", frozen=True):
     """The sender has taken on this much of the receiver's debt."""
 
@@ -58,4 +69,5 @@ class ObligationUndone(Struct, tag="obligation_undone", frozen=True):
     obligation_id: str
 
 
-Parcel = Household | Credit | UnusableInstrument | Obligation | ObligationUndone
+AboutDebt = ObligationProposed | ObligationAnswer | Obligation | ObligationUndone
+Parcel = Household | Credit | UnusableInstrument | AboutDebt

@@ -242,6 +242,18 @@ class Warnings(Struct, array_like=True, gc=False):
     pay_by_date: date | None = None
 
 
+class Spared(Struct, tag="spared", frozen=True):
+    """A fact of an upgrade. Through `date`, only what the earlier release sent is held against her."""
+
+    date: datetime.date
+    # The type and the day of each such output.
+    harms_sent: tuple[tuple[str, datetime.date], ...]
+
+    @property
+    def key(self) -> str:
+        return self.date.isoformat()
+
+
 class Hold(Struct, array_like=True, gc=False):
     hold_id: str
     reason: str
@@ -398,6 +410,8 @@ class Account(Core, Struct, array_like=True, gc=False):
     protections: Annotated[Protections, OnUndoing.WORK_OUT_AGAIN] = field(default_factory=Protections)
     # By id, with those that have ended, since money may still come under them.
     pledges: Annotated[dict[str, Pledge], OnUndoing.WORK_OUT_AGAIN] = {}
+    # From the facts.
+    spared: Annotated[Spared | None, OnUndoing.KEEP] = None
 
 
 def _fields_worked_out_again() -> list[str]:

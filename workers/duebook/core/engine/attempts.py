@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from duebook.contract.event import AUTOPAY_PREFIX
 from duebook.contract.parsing import Entry
-from duebook.core.account.facts import Forgone
+from duebook.core.account.facts import Fact, Forgone
 from duebook.core.account.memory import EarlierStepsNeeded, HistoryNeeded
 from duebook.core.account.rulebook import Rulebook
 from duebook.core.account.subjects import Account
@@ -22,6 +22,7 @@ from duebook.core.engine.checkpoints import Checkpoint
 from duebook.core.engine.snapshots import SNAPSHOT_VERSION
 from duebook.core.engine.update import Change, History
 from duebook.core.engine.wait_notices import WaitNotices, reasons_waiting
+from duebook.core.rules.collections import against_customer
 from duebook.core.rules.payments import autopay
 
 
@@ -91,7 +92,7 @@ def bring_up_to_date(
     decided = update.with_read_back_days(update.decided_date(stored.next_date, rulebook), history.facts)
     before, forgone = stored.account(), []
     if before and stored.snapshot_version != SNAPSHOT_VERSION:
-        forgone = _orders_to_forgo(before, history, arrived, rulebook, decided)
+        forgone = _to_forgo(before, history, arrived, rulebook, decided)
         history.facts = [*history.facts, *forgone]
     was_waiting = before.waiting if before and not was_read_back else ()
     change = update.rebuild(
@@ -125,12 +126,12 @@ def _from_a_checkpoint(
     raise HistoryNeeded
 
 
-def _orders_to_forgo(
+def _to_forgo(
     earlier: Account, history: History, arrived: Sequence[Entry], rulebook: Rulebook, decided_date: date
-) -> list[Forgone]:
-    """An upgrade orders no money for the past.
+) -> list[Fact]:
+    """An upgrade orders no money for the past, and holds nothing new against her for it.
 
-    These are the debits and refunds that this release finds owed, and the one that wrote `earlier` did not.
+    These are the orders and harms that this release finds, and the one that wrote `earlier` did not.
     The events that have `arrived` since that snapshot have their orders made as usual.
     """
     identities = {entry.identity for entry in arrived}
@@ -141,4 +142,6 @@ def _orders_to_forgo(
     if earlier.autopay.enrollment:
         known.update(AUTOPAY_PREFIX + collection.name for collection in earlier.autopay.collections)
     owed = [*autopay.owed_ids(fold), *(wanted.refund_id for wanted in fold.account.refunds.requests)]
-    return [Forgone(decided_date, order_id) for order_id in owed if order_id not in known]
+    facts: list[Fact] = [Forgone(decided_date, order_id) for order_id in owed if order_id not in known]
+    spared = against_customer.spare(fold, fold.outputs, ((sent.type, sent.date) for sent in history.sent))
+    return [*facts, spared] if spared else facts

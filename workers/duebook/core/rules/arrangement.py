@@ -18,10 +18,10 @@ from duebook.core.account.facts import Debited, Fact, Forgone, MoneyUnread
 from duebook.core.account.fold import Fold
 from duebook.core.account.memory import HistoryNeeded, KeyedBy, NewIds
 from duebook.core.account.state import Awaited, Ref, Waiting, dismissals
-from duebook.core.account.subjects import Account
+from duebook.core.account.subjects import Account, Spared
 from duebook.core.rules import handovers
 from duebook.core.rules.conversion import cutover
-from duebook.core.rules.handovers import ObligationGivenBack, ObligationTaken
+from duebook.core.rules.handovers import ObligationAskedAbout, ObligationGivenBack, ObligationTaken
 from duebook.core.rules.payments import pending_payments, receipts, suspense
 from duebook.core.rules.payments.money_in import gate, reach, verdicts
 
@@ -37,6 +37,7 @@ def arrange_history(fold: Fold, entries: list[Entry], facts: Sequence[Fact]) -> 
     account.waiting, account.has_moved_payments = arranged.waiting, routing.has_moved_in
     account.dismissed = dismissals(routing.entries)
     account.forgone = {fact.order_id: fact.date for fact in facts if isinstance(fact, Forgone)}
+    account.spared = next((fact for fact in reversed(facts) if isinstance(fact, Spared)), None)
     account.money_unread = {f.since_date: f.until_date for f in facts if isinstance(f, MoneyUnread)}
     account.note_other_refs(reach.own_refs(entries))
     gate.keep_all_in_sight(account, arranged.reports_left_out(entries))
@@ -55,7 +56,9 @@ def arrange_history(fold: Fold, entries: list[Entry], facts: Sequence[Fact]) -> 
         Waiting.of(entry, "the account is not opened", Ref(Awaited.ACCOUNT))
         for entry in here
         # A prior obligation may well come from an account that duebook does not keep.
-        if not isinstance(entry.event, EventDismissed | ObligationTaken | ObligationGivenBack)
+        if not isinstance(
+            entry.event, EventDismissed | ObligationAskedAbout | ObligationTaken | ObligationGivenBack
+        )
     ]
     suspense.book_unopened(fold, here)
     return []

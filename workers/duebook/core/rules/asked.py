@@ -4,7 +4,7 @@ Autopay, plans, late charges, collections and the account view all ask here, so 
 book's due dates are the answer, with these on top:
 
 - A debit that is on its way covers what it is for. That is not late, and is not debited again.
-- A payment that waits for review covers its amount. That is not late, but autopay does not count on it.
+- A payment that waits for review covers its amount. That is not late, and autopay waits for the review.
 - A payment under way covers its amount. That is not late, and is not debited.
 - An agency's pledge covers its amount in the same way.
 - What a late event adds is covered until she hears of it (telling.py).

@@ -5,13 +5,18 @@ through `Change.handovers`, as a moved payment does. So a late event that change
 takes it away, changes both accounts in one transaction.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, time
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from duebook.contract.accounts import AccountMoved, PriorObligationReversed, PriorObligationTransferred
+from duebook.contract.accounts import (
+    AccountMoved,
+    PriorObligationProposed,
+    PriorObligationReversed,
+    PriorObligationTransferred,
+)
 from duebook.contract.derived_ids import digest
 from duebook.contract.event import Event, Rank
 from duebook.contract.parsing import Entry
@@ -51,6 +56,11 @@ class InstrumentFailed(Arrival):
     SAYS = "A payment on an earlier account showed that a way of paying can no longer be used."
 
 
+class ObligationAskedAbout(Arrival):
+    TYPE = PriorObligationProposed.TYPE
+    SAYS = "Another account asked whether debt may be moved there as a prior obligation."
+
+
 class ObligationTaken(Arrival):
     TYPE = PriorObligationTransferred.TYPE
     SAYS = "Another account took over debt as a prior obligation."
@@ -65,6 +75,7 @@ _ARRIVALS: dict[type, type[Arrival]] = {
     parcels.Household: HouseholdArrived,
     parcels.Credit: CreditArrived,
     parcels.UnusableInstrument: InstrumentFailed,
+    parcels.ObligationProposed: ObligationAskedAbout,
     parcels.Obligation: ObligationTaken,
     parcels.ObligationUndone: ObligationGivenBack,
 }
@@ -82,10 +93,22 @@ def send(fold: Fold, to_account_id: str, parcel: Parcel, name: str = "") -> None
     fold.note(_SENT, identity, Handover(account_id, to_account_id, *identity, at_us, parcel))
 
 
+def ask(
+    fold: Fold, to_account_id: str, question: parcels.ObligationProposed
+) -> parcels.ObligationAnswer | None:
+    """There is no answer at first. It comes in the same transaction, which folds this account again."""
+    assert fold.entry
+    send(fold, to_account_id, question)
+    fact = fold.fact(
+        Handover, Handover(to_account_id, fold.account.account_id, *fold.entry.identity, 0, None).key
+    )
+    return fact.parcel if fact and isinstance(fact.parcel, parcels.ObligationAnswer) else None
+
+
 def redirect(fold: Fold, wrong_account_id: str, to_account_id: str) -> None:
     """All that followed her to one account went to another instead."""
     for identity, sent in list(fold.every(_SENT).items()):
-        is_debt = isinstance(sent.parcel, parcels.Obligation | parcels.ObligationUndone)
+        is_debt = isinstance(sent.parcel, parcels.AboutDebt)
         if sent.to_account_id == wrong_account_id and not is_debt:
             fold.note(_SENT, identity, replace(sent, to_account_id=to_account_id))
 
@@ -94,6 +117,8 @@ def decide_changes(fold: Fold) -> None:
     """At the end of a pass from the first event."""
     stored = {f.key: f for f in fold.facts(Handover) if f.from_account_id == fold.account.account_id}
     implied = {key: replace(fact, parcel=None) for key, fact in stored.items()}
+    # A question that had no step here, as on an account that duebook does not keep, meets no objection.
+    implied |= {answer.key: answer for answer in _answers_by_default(fold)}
     implied |= {sent.key: sent for sent in fold.every(_SENT).values()}
     for key, fact in implied.items():
         if key not in stored or (stored[key].parcel, stored[key].at_us) != (fact.parcel, fact.at_us):
@@ -115,9 +140,8 @@ def _date_handed_over(fold: Fold, fact: Handover, replaced: Handover | None) -> 
 
 def arrivals(account_id: str, facts: Sequence[Fact]) -> Iterator[Entry]:
     """Each comes after every event of its instant, so that no two accounts' parcels depend on each other."""
-    latest = {f.key: f for f in facts if isinstance(f, Handover) and f.to_account_id == account_id}
-    for fact in latest.values():
-        if fact.parcel:
+    for fact in _received(account_id, facts):
+        if fact.parcel and not isinstance(fact.parcel, parcels.ObligationAnswer):
             event = _ARRIVALS[type(fact.parcel)].model_construct(
                 id=fact.event_id,
                 source=fact.source or None,
@@ -138,3 +162,14 @@ def receive(fold: Fold, event: Arrival, kind: type[P]) -> tuple[P, str]:
     if fold.day < fact.date > fold.rulebook.go_live_date:
         fold.heard_date = max(fold.heard_date, fact.date)
     return fact.parcel, fact.from_account_id
+
+
+def _received(account_id: str, facts: Sequence[Fact]) -> Iterable[Handover]:
+    return {f.key: f for f in facts if isinstance(f, Handover) and f.to_account_id == account_id}.values()
+
+
+def _answers_by_default(fold: Fold) -> Iterator[Handover]:
+    account_id, answer = fold.account.account_id, parcels.ObligationAnswer(is_protected=False)
+    for fact in _received(account_id, fold.facts(Handover)):
+        if isinstance(fact.parcel, parcels.ObligationProposed):
+            yield Handover(account_id, fact.from_account_id, fact.source, fact.event_id, fact.at_us, answer)

@@ -16,7 +16,7 @@ from duebook.core.rules.billing import (
     prior_obligation,
     replacement,
 )
-from duebook.core.rules.collections import delinquency, holds, late_charge, referral
+from duebook.core.rules.collections import against_customer, delinquency, holds, late_charge, referral
 from duebook.core.rules.conversion import standing
 from duebook.core.rules.leaving import closing, left_behind, moving
 from duebook.core.rules.metering import elections, reactivation, selections, usage
@@ -109,6 +109,7 @@ SEQUENCE = OrderOfBusiness(
         handovers.HouseholdArrived: moving.arrive,
         handovers.CreditArrived: moving.take_credit,
         handovers.InstrumentFailed: moving.take_failure,
+        handovers.ObligationAskedAbout: left_behind.answer_proposal,
         handovers.ObligationTaken: left_behind.give_up_obligation,
         handovers.ObligationGivenBack: left_behind.take_back_obligation,
     },
@@ -266,6 +267,7 @@ SEQUENCE = OrderOfBusiness(
         ("refunds.requests", refunds.next_day),
         ("delinquency.opened_key", referral.referral_dates),
         ("delinquency.opened_key", holds.state_hold_dates),
+        ("spared", against_customer.spared_dates),
         ("holds", holds.end_dates),
         ("metering.service_change_date", selections.change_dates),
         ("plans.current", lifecycle.removal_dates),

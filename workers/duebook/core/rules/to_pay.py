@@ -16,12 +16,20 @@ from duebook.core.account.subjects import Account
 from duebook.core.account.totals import totals
 from duebook.core.rules import asked, telling
 from duebook.core.rules.collections import against_customer, delinquency, holds, referral
+from duebook.core.rules.payments import pledges
 from duebook.core.rules.plans import lifecycle
 from duebook.core.tariff.calendar import DAY, day_text
 from duebook.core.tariff.terms import Terms
 
 # The steps of an opening that lead to a referral when no money comes.
-_UNPAID = (holds.lapse, lifecycle.warn, lifecycle.end_in_default, delinquency.assess, referral.refer)
+_UNPAID = (
+    holds.lapse,
+    pledges.lapse,
+    lifecycle.warn,
+    lifecycle.end_in_default,
+    delinquency.assess,
+    referral.refer,
+)
 
 
 def complete(fold: Fold) -> None:
@@ -97,8 +105,9 @@ def _pay_by_date(fold: Fold) -> date | None:
     If her plan would end in default before that, it is the eve of the default, after which more is asked.
     """
     later, plan, default_date = fold.forecast(), fold.account.plans.current, None
-    unheard = [cover for cover in fold.account.covers if cover.ref.kind is Awaited.NOTICE]
-    unpaid = later.account = replace(later.account, today=fold.day, covers=unheard, money_unread={})
+    # Neither of these is held against her even if no money comes: what a pledge leaves is postponed.
+    covers = [cover for cover in fold.account.covers if cover.ref.kind in (Awaited.NOTICE, Awaited.PLEDGE)]
+    unpaid = later.account = replace(later.account, today=fold.day, covers=covers, money_unread={})
     later.rulebook = holds.as_known(fold)
     against_customer.note_pay_by_date(later, None)
     while day := _next_opening(later):
@@ -113,6 +122,11 @@ def _pay_by_date(fold: Fold) -> date | None:
 
 
 def _next_opening(fold: Fold) -> date | None:
+    days = (_next_day_of_harm(fold), *pledges.end_dates(fold))
+    return min((day for day in days if day), default=None)
+
+
+def _next_day_of_harm(fold: Fold) -> date | None:
     today = fold.account.today
     if (free_date := holds.first_free_date(fold, today + DAY)) > today + DAY or holds.is_held(fold):
         # A hold does not put off a plan's warning, and her days before a default run from that.

@@ -12,6 +12,7 @@ from datetime import date
 from msgspec import Struct
 
 from duebook.contract.parsing import Position
+from duebook.contract.payments import PaymentVoided, ReturnReversed
 from duebook.core.account.allocation import in_order, split
 from duebook.core.account.fold import Fold, Redone, Signal
 from duebook.core.account.memory import KeyedBy, OnUndoing, Records
@@ -81,6 +82,11 @@ def count_as_paid(fold: Fold, cents: int, returned_date: date, returned_at: Posi
     for undoing in fold.since(UNDOINGS, returned_date).values():
         if undoing.position > returned_at:
             undoing.told = split(undoing.told, cents)[1]
+
+
+def undoes_a_return(fold: Fold) -> bool:
+    """Whether the present undoing is of a return, and not of a bill."""
+    return fold.entry is not None and isinstance(fold.entry.event, ReturnReversed | PaymentVoided)
 
 
 def _resume(fold: Fold, undoing: Undoing) -> None:

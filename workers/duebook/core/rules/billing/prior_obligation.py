@@ -46,10 +46,20 @@ def give_notice(fold: Fold, event: PriorObligationProposed) -> None:
         fold.decline(clauses.PRIOR_OBLIGATION, "not_residential")
     elif fold.account.protections.petition_date:
         fold.decline(clauses.BANKRUPTCY, "petition_stands")
-    else:
+    elif _old_account_agrees(fold, event):
         fold.note(OBLIGATIONS, name, Obligation(cents, event.old_account_id))
         announce(fold, name, cents, event.old_account_id, event.start_date, event.end_date)
         fold.release(Awaited.PRIOR_OBLIGATION, name)
+
+
+def _old_account_agrees(fold: Fold, event: PriorObligationProposed) -> bool:
+    """The notice asks her to pay, so none goes out for stayed or discharged debt (11 U.S.C. 362, 524)."""
+    if not _deals_with(fold, event.old_account_id):
+        return True
+    answer = handovers.ask(fold, event.old_account_id, parcels.ObligationProposed(event.amount_cents))
+    if answer and answer.is_protected:
+        fold.decline(clauses.BANKRUPTCY, "old_debt_protected")
+    return answer is not None and not answer.is_protected
 
 
 def announce(
@@ -103,7 +113,11 @@ def reverse(fold: Fold, event: PriorObligationReversed) -> None:
 
 
 def _tell_old_account(fold: Fold, obligation: Obligation, parcel: parcels.Parcel) -> None:
-    """Before the upgrade, staff cleared the old account themselves."""
-    is_another = obligation.old_account_id not in (fold.account.account_id, ALL_ACCOUNTS)
-    if is_another and fold.day >= fold.start_date(start_dates.ACCOUNT_LIFE):
+    if _deals_with(fold, obligation.old_account_id):
         handovers.send(fold, obligation.old_account_id, parcel)
+
+
+def _deals_with(fold: Fold, old_account_id: str) -> bool:
+    """Before the upgrade, staff checked and cleared the old account themselves."""
+    is_another = old_account_id not in (fold.account.account_id, ALL_ACCOUNTS)
+    return is_another and fold.day >= fold.start_date(start_dates.ACCOUNT_LIFE)

@@ -12,9 +12,10 @@ from typing import Any
 
 from duebook.contract.delinquency import DelinquencyOpened, DisconnectionReferred
 from duebook.contract.money import dollars
-from duebook.contract.notifications import LateChargeAssessed
+from duebook.contract.notifications import LateChargeAssessed, PlanEnded, PlanRemovalWarning
 from duebook.core.account.fold import Fold, Implied
 from duebook.core.account.state import Awaited, Charge, Cover, Ref
+from duebook.core.account.subjects import Spared
 from duebook.core.account.totals import totals
 from duebook.core.rules import asked, telling
 from duebook.core.rules.billing import fees, replacement
@@ -112,6 +113,8 @@ BARS: dict[Harm, tuple[Bar, ...]] = {
 
 def allows(fold: Fold, harm: Harm, day: date | None = None) -> bool:
     day = day or fold.day
+    if fold.account.spared and is_spared(fold, _OUTPUT_TYPES[harm], day):
+        return False
     return day >= first_date(fold, harm) and not any(bar(fold, day) for bar in BARS[harm])
 
 
@@ -138,9 +141,48 @@ def lapse_dates(fold: Fold) -> Iterable[date]:
         first_date(fold, Harm.PAST_DUE_REFERRAL),
         first_date(fold, Harm.RETURN_REFERRAL),
         account.replacement.cure_date + DAY,
+        *(spared_dates(fold) if account.spared else ()),
         (account.warnings.pay_by_date or NEVER) + DAY,
         *(debt.heard_date + days for debt in account.telling.debts),
     )
+
+
+# An upgrade holds nothing new against her for the past, since she went by the earlier release's notices.
+
+_OUTPUT_TYPES = {
+    Harm.DELINQUENCY: DelinquencyOpened.TYPE,
+    Harm.LATE_CHARGE: LateChargeAssessed.TYPE,
+    Harm.PLAN_DEFAULT: PlanEnded.TYPE,
+    Harm.PAST_DUE_REFERRAL: DisconnectionReferred.TYPE,
+    Harm.RETURN_REFERRAL: DisconnectionReferred.TYPE,
+}
+_SPARED_TYPES = {*_OUTPUT_TYPES.values(), PlanRemovalWarning.TYPE}
+
+
+def spare(fold: Fold, implied: Iterable[Implied], sent: Iterable[tuple[str, date]]) -> Spared | None:
+    """If corrected rules imply a harm that was never `sent`. That has the type and the day of each output."""
+    known = {(name, day) for name, day in sent if name in _SPARED_TYPES}
+    harms = {
+        (output.model.TYPE, output.date)
+        for output in implied
+        if output.model.TYPE in _SPARED_TYPES
+        and output.date >= fold.rulebook.go_live_date
+        and (output.model is not PlanEnded or output.fields["reason"] == "defaulted")
+    }
+    return Spared(fold.rulebook.opened_date, tuple(sorted(known))) if harms - known else None
+
+
+def spared_dates(fold: Fold) -> Iterable[date]:
+    """The days on which the gate opens again."""
+    spared = fold.account.spared
+    assert spared
+    return [*(day for _, day in spared.harms_sent), spared.date + DAY]
+
+
+def is_spared(fold: Fold, output_type: str, day: date) -> bool:
+    if not (spared := fold.account.spared):
+        return False
+    return fold.rulebook.go_live_date <= day <= spared.date and (output_type, day) not in spared.harms_sent
 
 
 # The four acts. Each does nothing, and says so by what it returns, unless the gate is open.

@@ -32,6 +32,7 @@ from duebook.contract.usage import ServiceRequested, UsageRead
 from duebook.core.account.facts import Debited, Fact, Refunded
 from duebook.core.account.memory import KeyedBy, OnUndoing, Records
 from duebook.core.account.state import Waiting, dismissals
+from duebook.core.rules.handovers import ObligationAskedAbout
 from duebook.core.rules.payments import moved_payments
 from duebook.core.rules.payments.money_in.likeness import CONVERSION
 from duebook.core.rules.payments.moved_payments import Routing
@@ -68,6 +69,7 @@ _HARMLESS = (
     accounts.HoldLifted,
     accounts.EventDismissed,
     accounts.PriorObligationProposed,
+    ObligationAskedAbout,
     accounts.AssistancePledged,
     accounts.CustomerDeceased,
     accounts.FlagCleared,

@@ -15,16 +15,16 @@ from duebook.contract.account_life import (
 from duebook.contract.accounts import CreditEscheated, DebtWrittenOff
 from duebook.contract.money import dollars
 from duebook.core.account import ledger, parcels
-from duebook.core.account.allocation import total
-from duebook.core.account.balances import refundable_cents, written_off_cents
-from duebook.core.account.charge_kinds import WRITTEN_OFF
+from duebook.core.account.allocation import by_status, total
+from duebook.core.account.balances import collected_cents, refundable_cents, written_off_cents
+from duebook.core.account.charge_kinds import DISCHARGED, PRE_PETITION, STAYED, WRITTEN_OFF
 from duebook.core.account.fold import Fold
 from duebook.core.account.memory import KeyedBy, OnUndoing, Records
 from duebook.core.account.movements import Movement
 from duebook.core.account.set_aside import ASKED, DEFERRED, TRANSFERRED, RecoverLast, SetAside
 from duebook.core.rules import asked, handovers
 from duebook.core.rules.collections import delinquency
-from duebook.core.rules.handovers import ObligationGivenBack, ObligationTaken
+from duebook.core.rules.handovers import ObligationAskedAbout, ObligationGivenBack, ObligationTaken
 from duebook.core.rules.payments import refunds
 from duebook.core.rules.plans import lifecycle
 from duebook.core.tariff import clauses
@@ -61,6 +61,16 @@ def recover_last_after_reopening(fold: Fold, opened_date: date, closed_date: dat
     """She has service to lose again, so no recovery may leave a bill unpaid."""
     if fold.account.book.aside.uncollected:
         fold.move(RecoverLast())
+
+
+def answer_proposal(fold: Fold, event: ObligationAskedAbout) -> None:
+    """Debt from after a petition may still be moved, so only an amount that reaches beyond it is refused."""
+    proposal, to_account_id = handovers.receive(fold, event, parcels.ObligationProposed)
+    book = fold.account.book
+    collectable_cents = collected_cents(book) + total(by_status(book.aside, WRITTEN_OFF))
+    has_protected = any(status in (PRE_PETITION, STAYED, DISCHARGED) for status, _ in book.aside.uncollected)
+    answer = parcels.ObligationAnswer(has_protected and proposal.cents > collectable_cents)
+    handovers.send(fold, to_account_id, answer)
 
 
 def give_up_obligation(fold: Fold, event: ObligationTaken) -> None:

@@ -136,12 +136,14 @@ def _is_superseded(fold: Fold, event: UsageRead) -> bool:
     if later_id := fold.find(_SUPERSEDED_BY, fold.entry.identity):
         # Otherwise rates that are loaded later would bill it in its own place, ahead of the later read.
         with suppress(Unratable):
-            _rated_once(fold, event.bill_id, fit(fold, event).usage, dismissed=True)
+            _rated_once(fold, event.bill_id, fit(fold, event).usage, dismissed=True, is_billed=False)
         fold.wait(f"the later read {later_id} is for the same bill or days: dismiss this one")
     return bool(later_id)
 
 
-def _rated_once(fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool) -> tuple[RatedBill, Rated]:
+def _rated_once(
+    fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool, is_billed: bool = True
+) -> tuple[RatedBill, Rated]:
     """The rates are consulted once for a bill and its inputs, so no later rates file alters it.
 
     Nor does one bill a read that lacked a rate when it was dismissed or superseded.
@@ -153,32 +155,47 @@ def _rated_once(fold: Fold, bill_id: str, usage: Usage, *, dismissed: bool) -> t
     fact = fold.fact(Rated, refusal) or fold.fact(Rated, inputs)
     if fact is None:
         try:
-            fact = _dated(
-                fold, Rated(bill_id, inputs, rate(fold.rulebook.rates, usage, fold.cite(clauses.ESTIMATES)))
-            )
+            bill = rate(fold.rulebook.rates, usage, fold.cite(clauses.ESTIMATES))
+            fact = Rated(bill_id, inputs, bill, is_superseded=not is_billed)
+            fact = _dated(fold, fact) if is_billed else fact
         except Unratable as reason:
             if not dismissed:
                 raise
             fact = Rated(bill_id, refusal, None, str(reason))
         fold.decide(fact)
+    elif (
+        is_billed and fact.bill and telling.is_recorded(fold) and _ratings_told(fold, bill_id)[-1:] != [fact]
+    ):
+        fold.decide(fact := _dated(fold, Rated(bill_id, inputs, fact.bill), is_back=True))
     if fact.bill is None:
         raise Unratable(fact.reason)
     return fact.bill, fact
 
 
-def _dated(fold: Fold, fact: Rated) -> Rated:
-    """With the day on which she can hear of it, where that is later than the read's own."""
+def _ratings_told(fold: Fold, bill_id: str) -> list[Rated]:
+    """Each version of the bill that she has had, in that order."""
+    return [
+        fact for fact in fold.facts(Rated) if fact.bill_id == bill_id and fact.bill and not fact.is_superseded
+    ]
+
+
+def _dated(fold: Fold, fact: Rated, *, is_back: bool = False) -> Rated:
+    """With the day on which she can hear of it, where that is later than the read's own.
+
+    `is_back`: a late event has brought back a version that another had replaced, so it is news again.
+    """
     # A fact of its own, since after a failover only such days are read back, and the read is rated again.
-    if (told := fold.fact(Told, key := f"rated|{fact.inputs}")) is None:
+    if (told := fold.fact(Told, key := f"rated|{fact.inputs}")) is None or is_back:
         fold.decide(told := Told(max(fold.day, fold.notice_date), key))
     rulebook, told_date = fold.rulebook, told.date
     if not (told_date > fold.day >= rulebook.go_live_date and fold.day > rulebook.restored_date):
         return fact
-    for first in fold.facts(Rated):
-        if first.bill_id == fact.bill_id and first.bill:
-            cents = first.bill.cents
-            return replace(fact, billed_date=first.billed_date, rerated_date=told_date, first_cents=cents)
-    return replace(fact, billed_date=told_date)
+    if not (earlier := _ratings_told(fold, fact.bill_id)):
+        return replace(fact, billed_date=told_date)
+    # She may have gone by the version that stood at the end of any earlier day.
+    by_day = {each.rerated_date or each.billed_date or fold.day: each.bill for each in earlier}
+    cents = min((bill.cents for day, bill in by_day.items() if bill and day < told_date), default=0)
+    return replace(fact, billed_date=earlier[0].billed_date, rerated_date=told_date, first_cents=cents)
 
 
 def _post(fold: Fold, event: UsageRead, fitted: Fitted, bill: RatedBill, billed_date: date) -> Draft:

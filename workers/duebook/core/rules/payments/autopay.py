@@ -8,13 +8,12 @@ from duebook.contract.accounts import AutopayCancelled, AutopayRequested
 from duebook.contract.conversion import ConvertedAutopay
 from duebook.contract.event import AUTOPAY_PREFIX
 from duebook.contract.notifications import AutopayDenied, AutopayEnrolled, AutopayStopped, AutopayTerminated
-from duebook.contract.payments import PaymentVoided, ReturnReversed
 from duebook.core.account.fold import Fold, Redone
 from duebook.core.account.payment_methods import CARDS
 from duebook.core.account.state import Awaited, Core, Cover, Ref
 from duebook.core.account.subjects import Account, Collection, Enrollment
 from duebook.core.account.totals import totals
-from duebook.core.rules import asked
+from duebook.core.rules import asked, undoing
 from duebook.core.rules.billing.bills import Draft
 from duebook.core.rules.payments import money_out, receipts
 from duebook.core.tariff import clauses
@@ -190,8 +189,7 @@ def resume(fold: Fold, before: Account) -> None:
     if missed := [collection for collection in _owed(fold) if collection.name not in was_owed]:
         _leave_to_next_bill(fold, missed, "debit_not_made")
     # She has been told whether it ended with her service. Only undoing a return that ended it changes that.
-    undoes_return = fold.entry and isinstance(fold.entry.event, ReturnReversed | PaymentVoided)
-    if fold.profile.closed and not (state.enrollment and (was.enrollment or undoes_return)):
+    if fold.profile.closed and not (state.enrollment and (was.enrollment or undoing.undoes_a_return(fold))):
         state.enrollment, state.end_date = was.enrollment, was.end_date
     follow(fold)
 

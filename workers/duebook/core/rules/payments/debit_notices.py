@@ -49,6 +49,9 @@ def _announce(fold: Fold, first_date: date, last_date: date) -> None:
     instrument_id = enrollment.instrument_id
     if money_out.doubts_debit(fold, instrument_id, first_date):
         return
+    # A review may end on any day, so she still gets her notice. It is not repeated after the due date.
+    if account.waiting and any(money_out.doubts_amount_due(fold, owed) for owed in autopay.owed_ids(fold)):
+        return
     for debit_date, cents in _debits(fold, first_date, last_date):
         told = next((n for n in account.debit_notices if n.debit_date == debit_date), None)
         if told is None:

@@ -85,6 +85,8 @@ def debit(
 ) -> None:
     if not fold.may_order or puts_off_debit(fold, payment_id, fold.day):
         return
+    if payment_id.startswith(AUTOPAY_PREFIX) and doubts_amount_due(fold, payment_id):
+        return
     if not doubts_debit(fold, instrument_id, fold.day):
         _order(fold, Debited(fold.day, payment_id, cents, method, instrument_id, restored))
 
@@ -141,6 +143,18 @@ def doubts_debit(fold: Fold, instrument_id: str, day: date) -> bool:
     return bool(account.waiting) and any(
         _would_end_debits(fold, waiting, instrument_id) for waiting in still_waiting(account)
     )
+
+
+def doubts_amount_due(fold: Fold, payment_id: str) -> bool:
+    """Whether a payment under review may have paid what this autopay debit would take.
+
+    A report that quotes the debit's own reference waits for that order, so it cannot hold it back.
+    """
+    account = fold.account
+    if not any(cover.is_for_what_waits for cover in account.covers):
+        return False
+    own_ref = receipts.awaited(order_reference(account.account_id, "debit", payment_id))
+    return all(waiting.ref != own_ref for waiting in account.waiting)
 
 
 def has_fresh_money(fold: Fold) -> bool:

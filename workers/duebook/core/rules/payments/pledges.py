@@ -68,6 +68,11 @@ def lapse(fold: Fold) -> None:
                 asked.uncover(fold.account, cover.ref)
 
 
+def end_dates(fold: Fold) -> list[date]:
+    covers = (cover for cover in fold.account.covers if cover.ref.kind is Awaited.PLEDGE)
+    return [cover.end_date for cover in covers if cover.end_date]
+
+
 def _keep(fold: Fold, pledge_id: str, pledged: Pledge) -> None:
     account, ref = fold.account, Ref(Awaited.PLEDGE, pledge_id)
     account.pledges = account.pledges | {pledge_id: pledged}

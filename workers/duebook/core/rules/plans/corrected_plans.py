@@ -6,6 +6,7 @@ from duebook.core.account.balances import plan_balance_cents
 from duebook.core.account.fold import Fold, Redone
 from duebook.core.account.movements import Release
 from duebook.core.account.subjects import CURRENT_BILL_PLUS, Account
+from duebook.core.rules import undoing
 from duebook.core.rules.plans import lifecycle
 from duebook.core.rules.plans.plan_bills import SETTLEMENTS
 
@@ -15,6 +16,9 @@ def resume(fold: Fold, before: Account) -> None:
     if plan is None:
         return
     plan.warned = plan.warned and was is not None and was.warned
+    if undoing.undoes_a_return(fold):
+        # Even one that is paid off goes on until the next bill, as it would have without the return.
+        return
     is_paid_off = plan_balance_cents(fold.account.book) + plan.unbilled_cents <= 0
     if plan.kind == CURRENT_BILL_PLUS and is_paid_off and was and plan.agreed_cents < was.agreed_cents:
         # The customer hears of it below, as of any plan that a correction ends.

@@ -135,6 +135,8 @@ def warn(fold: Fold) -> None:
     late = asked.overdue(account)
     is_missed = _missed_date(late) is not None
     if is_missed and not plan.warned:
+        if against_customer.is_spared(fold, PlanRemovalWarning.TYPE, fold.day):
+            return
         past_due = dollars(asked.past_due_cents(account))
         notice = fold.emit(PlanRemovalWarning, clause_of(plan.kind), plan=plan.kind, past_due=past_due)
         against_customer.note_plan_warning(fold, notice)
