@@ -20,6 +20,7 @@ from tests.events import (
     payment,
     plan,
     returned,
+    standing,
     tariff_with,
 )
 
@@ -151,6 +152,15 @@ def test_after_a_default_a_new_agreement_protects_her_only_once_its_down_payment
         False,
         False,
     )
+
+
+def test_she_is_told_again_if_a_late_event_changes_whether_her_new_agreement_protects_her():
+    twice = plan("current_bill_plus", "02-02"), plan("current_bill_plus", "04-01")
+    run = lived(opened(), january("600.00"), *twice, today="04-01")
+    pledge = {"pledge_id": "G", "agency": "Fund", "amount": "60.00", "end_date": "2026-05-01"}
+    run.then(event("assistance.pledged", "03-31", **pledge))
+    started = [o["reason"] for o in standing(run.outputs) if o["type"] == "plan.started"]
+    assert (started, run.view("referred")) == (["requested", "requested"], False)
 
 
 @pytest.mark.parametrize(("low_income", "charged"), [(True, []), (False, ["5.00"])])

@@ -52,12 +52,15 @@ def _judge(fold: Fold, event: PlanRequested, *, was_granted: bool) -> Implied | 
     fold.account.plans.current = plan
     fold.account.plans.defaulted = False
     fold.note(_GRANTED, fold.entry.identity, plan.kind)
-    about = f"{plan.installment_cents}|{fold.entry.identity}"
+    about, reason = f"{plan.installment_cents}|{fold.entry.identity}", "requested"
+    if asked.awaits_down_payment(fold.account):
+        # This type's key has no reason, and she must be told again if a late event changes this one.
+        about, reason = f"{about}|after_default", "after_default"
     return fold.emit(
         PlanStarted,
         clause,
         about,
-        reason="after_default" if asked.awaits_down_payment(fold.account) else "requested",
+        reason=reason,
         down_payment=dollars(down_payment),
         **lifecycle.terms_of(plan),
     )
