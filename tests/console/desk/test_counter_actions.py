@@ -45,6 +45,8 @@ def test_a_large_counter_payment_counts_from_the_day_she_paid_however_late_it_is
     counter.given(opened(account="C-LARGE"), bill("B1", "01-05", str(today), "900.00", account="C-LARGE"))
     asked = counter.act("take-payment", status=202, account_id="C-LARGE", amount="900", method="cash")
     counter.site.settle(str(today + timedelta(4)))
+    assert not counter.view("C-LARGE")["delinquent"]
+    counter.site.settle(str(today + timedelta(16)))
     assert counter.view("C-LARGE")["delinquent"]
     meanwhile = Page(signed_in(counter, "viewer").get("/console/account?id=C-LARGE").text)
     assert "$900.00 was paid at the counter" in meanwhile.texts["to-pay"]
@@ -53,6 +55,32 @@ def test_a_large_counter_payment_counts_from_the_day_she_paid_however_late_it_is
     page = Page(signed_in(counter, "viewer").get("/console/account?id=C-LARGE").text)
     assert "Sent, then withdrawn The account became delinquent" in page.texts["timeline"]
     assert "at the counter" not in page.texts["to-pay"]
+
+
+@pytest.mark.parametrize("is_approved", [True, False])
+def test_a_large_counter_payment_ends_a_referral_while_it_awaits_the_supervisor(counter, is_approved):
+    name = f"C-REFERRED-{is_approved}"
+    counter.given(opened(account=name), bill("B1", "2025-10-06", "2025-10-27", "900.00", account=name))
+    counter.site.settle(str(counter.site.value("SELECT opened_date + 30 FROM rulebook")))
+    assert counter.view(name)["referred"]
+    fields = {"id": name, "account_id": name, "amount": "900", "method": "cash"}
+    asked = counter.act("take-payment", status=202, **fields)
+    assert counter.act("take-payment", status=202, **fields) == asked
+    meanwhile = counter.view(name)
+    assert (meanwhile["referred"], meanwhile["balance"]) == (False, "900.00")
+    for _ in range(2):
+        counter.call(
+            "supervisor", f"/actions/{name}/{'approve' if is_approved else 'reject'}", {"reason": "Counted"}
+        )
+    view, records = counter.view(name), counter.get("/actions", account_id=name)["actions"]
+    assert (view["balance"], counter.queue("waiting", name)) == ("0.00" if is_approved else "900.00", [])
+    assert {(record["action"], record["delivery"]) for record in records} == (
+        {("note-under-way", "applied"), ("take-payment", "applied")}
+        if is_approved
+        else {("note-under-way", "applied"), ("take-payment", None), ("end-under-way", "applied")}
+    )
+    counter.site.settle(str(counter.site.value("SELECT opened_date + 70 FROM rulebook")))
+    assert counter.view(name)["referred"] != is_approved
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from duebook.books.store.database import Pool
 from duebook.books.store.migrate import migrate
 from duebook.books.transactions import Books
 from duebook.console.desk.acting import keep_sending
-from duebook.console.web import server
+from duebook.console.web import pages, server
 from duebook.contract.event import EVENT_TYPES
 from duebook.contract.service_area import ZONE
 from duebook.core.tariff.calendar import Calendar
@@ -148,11 +148,12 @@ async def _prepare(pool: Pool, settings: Settings) -> None:
 
 
 def _warm_up() -> None:
-    """Pay now for what the first bill, payment and return would otherwise wait on."""
+    """Pay now for what the first bill, payment, return and page would otherwise wait on."""
     for model in EVENT_TYPES.values():
         model.model_rebuild()
     for state in ZONE.area.states:
         Calendar(state).business_day_from(today())
+    pages.compile_templates()
 
 
 async def _collect_garbage(seconds: float) -> None:

@@ -13,19 +13,23 @@ Key = tuple[str, type, str]
 _OF_TRANSFERS = "type IN ('debit.requested', 'refund.issued')"
 
 
-async def unconfirmed(db: Connection, before_date: date) -> AsyncIterator[tuple[str, Order]]:
+async def unconfirmed(
+    db: Connection, before_date: date, most_accounts: int | None = None
+) -> AsyncIterator[tuple[str, Order]]:
     """Those to be confirmed before that day, with their accounts, the longest awaited first."""
-    async for row in awaiting_accounts(db, before_date):
+    async for row in awaiting_accounts(db, before_date, most_accounts):
         account = row.account()
         for order in account.orders if account else ():
             if order.confirm_by_date and order.confirm_by_date < before_date:
                 yield row.account_id, order
 
 
-async def awaiting_accounts(db: Connection, before_date: date) -> AsyncIterator[AccountRow]:
+async def awaiting_accounts(
+    db: Connection, before_date: date, limit: int | None = None
+) -> AsyncIterator[AccountRow]:
     """Those with an order to be confirmed before that day."""
     query = f"SELECT {COLUMNS} FROM accounts WHERE confirm_by_dates[1] < $1 ORDER BY confirm_by_dates[1], 1"
-    async for record in db.cursor(query, before_date, prefetch=500):
+    async for record in db.cursor(query + " LIMIT $2", before_date, limit, prefetch=500):
         yield AccountRow(*record)
 
 

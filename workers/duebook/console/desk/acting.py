@@ -19,7 +19,7 @@ from duebook.books.store.connecting import replication
 from duebook.books.store.database import Connection, Pool, read_only
 from duebook.books.store.staff import actions as stored
 from duebook.books.store.staff.actions import ActionRow
-from duebook.console.desk import plans
+from duebook.console.desk import counter_payments, plans
 from duebook.console.desk.actions import ACTIONS, Action, ApproveRefund
 from duebook.console.desk.forms import Decision
 from duebook.console.desk.plans import ActionPlan
@@ -97,6 +97,8 @@ class Desk:
                 await stored.add(db, row)
                 if not preview.second_person:
                     await _carry_out(db, row, plan)
+                else:
+                    await counter_payments.note_under_way(db, row, plan.entry)
         return await self._deliver(action_id)
 
     async def take_each(self, staff: Staff, actions: Iterable[Action]) -> list[Record]:
@@ -143,7 +145,8 @@ class Desk:
                 row.second_subject, row.second_by, row.second_reason = staff.subject, staff.name, said.reason
                 row.state = "rejected"
                 await stored.decide(db, row)
-        return await read_record(self._pool, action_id)
+                await counter_payments.call_off(db, self._settings, row, staff)
+        return await self._deliver(action_id)
 
     async def _work_out(
         self,

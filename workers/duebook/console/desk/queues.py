@@ -68,7 +68,7 @@ async def read_queues(
 
 async def _overdue_orders(db: Connection, opened_date: date, limit: int, offset: int) -> list[dict[str, Any]]:
     found = []
-    async for account_id, order in orders.unconfirmed(db, opened_date):
+    async for account_id, order in orders.unconfirmed(db, opened_date, offset + limit):
         found.append({"account_id": account_id, **order_view(order)})
         if len(found) == offset + limit:
             break

@@ -1,8 +1,9 @@
 """The routes, and what stands before each: the access check, a deadline and the wording of errors."""
 
 import asyncio
+import json
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
@@ -160,4 +161,9 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 async def _openapi(request: web.Request) -> web.Response:
-    return web.json_response(openapi_document())
+    return web.json_response(text=_openapi_text())
+
+
+@cache
+def _openapi_text() -> str:
+    return json.dumps(openapi_document())

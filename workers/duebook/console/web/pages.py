@@ -96,6 +96,11 @@ _templates.filters.update(
 )
 
 
+def compile_templates() -> None:
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+
+
 def page(request: web.Request, name: str, status: int = 200, /, **values: object) -> web.Response:
     text = _templates.get_template(name).render(values, visit=visit_of(request), here=request.raw_path)
     return web.Response(text=text, status=status, content_type="text/html")

@@ -92,8 +92,10 @@ async def count_awaiting(db: Connection) -> int:
 
 
 async def awaiting_on(db: Connection, name: str, account_ids: Sequence[str]) -> list[ActionRow]:
-    query = f"{_SELECT} {_among('account_ids && $2::text[]')} WHERE state = 'awaiting' AND name = $1"
-    return await _rows(db, query + " ORDER BY asked_at", name, account_ids)
+    awaiting = _among("state = 'awaiting' AND name = $1")
+    return await _rows(
+        db, f"{_SELECT} {awaiting} WHERE account_ids && $2::text[] ORDER BY asked_at", name, account_ids
+    )
 
 
 async def asked_between(
