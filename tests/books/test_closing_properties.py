@@ -5,10 +5,11 @@ import random
 from collections import Counter
 from datetime import date, timedelta
 from itertools import pairwise
+from unittest.mock import AsyncMock, patch
 
 import pytest
 
-from duebook.books import ledger
+from duebook.books import ledger, past_accounts
 from duebook.books.arrears import arrears
 from duebook.books.closing import close_month
 from duebook.books.ledger import Closings, Month
@@ -87,6 +88,8 @@ async def live(site, seed, lives):
             now = await reports(pool, month)
             for name in then:
                 assert now[name] == then[name], f"{month}: {name}"
+            with patch.object(past_accounts, "_as_at", AsyncMock(return_value=[])):
+                assert await aging(pool, month.first_date + timedelta(16)) == now["aging within the month"]
             closing = Counter({row.name: row.closing_cents for row in now["trial balance"]})
             receivables = ledger.receivable_cents(closing)
             assert closing.total() == 0

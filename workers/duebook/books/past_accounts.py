@@ -20,6 +20,7 @@ from duebook.books.store import accounts, checkpoints, closings, journal, tariff
 from duebook.books.store.accounts import AccountRow
 from duebook.books.store.closings import Closing
 from duebook.books.store.database import Connection
+from duebook.contract.accounts import ALL_ACCOUNTS
 from duebook.contract.delinquency import DelinquencyOpened, DisconnectionReferred
 from duebook.core.account.balances import balance_cents
 from duebook.core.account.memory import EarlierStepsNeeded, HistoryNeeded
@@ -83,12 +84,15 @@ async def work_out(
     previous = next((each for each in closed.every if each.last_date + DAY == first_date), None)
     notices = await closings.collection_notices(db, (first_date, day), previous, closing, account_ids)
     later = await journal.net_by_account(db, CUSTOMERS, day + DAY, LATEST, account_ids)
+    late, is_same_rulebook = set[str](), True
     if closing:
-        rulebook = await closings.known_rulebook(db, closing, rulebook)
+        present, rulebook = rulebook, await closings.known_rulebook(db, closing, rulebook)
+        late = await closings.reported_late(db, closing, day)
+        is_same_rulebook = _texts(present) == _texts(rulebook) and ALL_ACCOUNTS not in late
     async for rows in _pages(db, account_ids):
         balances = {row.account_id: row.balance_cents - later[row.account_id] for row in rows}
-        # Snapshots and checkpoints hold what came after a closing, and nothing may change a closed day.
-        stood = {} if closing else await _from_snapshots(db, rows, rulebook, day)
+        cached = await _as_at(db, closing, rows, late) if closing else rows
+        stood = await _from_snapshots(db, cached, rulebook, day, bool(closing)) if is_same_rulebook else {}
         # A later event may have changed what an earlier one means, which only the whole history shows.
         stood = {name: each for name, each in stood.items() if balance_cents(each.book) == balances[name]}
         for group in in_groups([row for row in rows if row.account_id not in stood]):
@@ -96,6 +100,20 @@ async def work_out(
         for row in rows:
             name = row.account_id
             yield row, _describe(name, stood.get(name), balances[name], day, notices)
+
+
+def _texts(rulebook: Rulebook) -> tuple[str, str]:
+    return rulebook.tariff.text, rulebook.rates.text
+
+
+async def _as_at(
+    db: Connection, closing: Closing, rows: list[AccountRow], late: set[str]
+) -> list[AccountRow]:
+    """Nothing may change a closed day. So only these rows' snapshots and checkpoints can serve for it."""
+    changed = late | await closings.given_facts(db, closing, [row.account_id for row in rows])
+    return [
+        row for row in rows if row.is_current and row.quarantine is None and row.account_id not in changed
+    ]
 
 
 async def _pages(db: Connection, account_ids: Collection[str] | None) -> AsyncIterator[list[AccountRow]]:
@@ -111,7 +129,7 @@ async def _pages(db: Connection, account_ids: Collection[str] | None) -> AsyncIt
 
 
 async def _from_snapshots(
-    db: Connection, rows: Sequence[AccountRow], rulebook: Rulebook, day: date
+    db: Connection, rows: Sequence[AccountRow], rulebook: Rulebook, day: date, is_closed: bool
 ) -> dict[str, Account]:
     """Those that the snapshot or a checkpoint gives. Both are caches, so a failure only leaves one out."""
     found, others = {}, []
@@ -129,7 +147,10 @@ async def _from_snapshots(
     while starts := {name: kept.pop() for name, kept in earlier.items() if kept}:
         for name, stored in (await checkpoints.read_tails(db, starts)).items():
             try:
-                found[name] = tail.account_on(day, starts[name], stored.decode(()), rulebook)
+                after = stored.decode(())
+                if is_closed:
+                    tail.require_nothing_later_bears(day, starts[name], after)
+                found[name] = tail.account_on(day, starts[name], after, rulebook)
             except EarlierStepsNeeded:
                 continue
             except HistoryNeeded:

@@ -103,6 +103,18 @@ async def known_inputs(
     return found
 
 
+async def reported_late(db: Connection, closing: Closing, day: date) -> set[str]:
+    """The accounts with an event of this day or an earlier one that came after the closing."""
+    query = "SELECT DISTINCT account_id FROM events WHERE date <= $1 AND recorded_at > $2"
+    return {name for (name,) in await db.fetch(query, day, closing.closed_at)}
+
+
+async def given_facts(db: Connection, closing: Closing, account_ids: Sequence[str]) -> set[str]:
+    """Those among them that have had a fact from outside since the closing, such as a payment moved in."""
+    query = "SELECT account_id FROM facts WHERE account_id = ANY($1) AND use_date = $2 AND recorded_at > $3"
+    return {name for (name,) in await db.fetch(query, account_ids, date.max, closing.closed_at)}
+
+
 async def known_inputs_behind(
     db: Connection, causes: Mapping[str, Collection[str]], since: date, closing: Closing | None
 ) -> dict[str, StoredHistory]:

@@ -57,10 +57,17 @@ async def add(db: Connection, entries: Sequence[tuple[str, Posting]], *, on_manu
     await db.copy_records_to_table("journal", columns=_COLUMNS, records=records)
 
 
-def _day(by_recording: bool) -> str:
+def _between(by_recording: bool) -> str:
     """Worked out for each query, since the zone is not known until the books are opened."""
-    recorded = f"coalesce(recorded_date, (recorded_at AT TIME ZONE '{ZONE.key}')::date)"
-    return recorded if by_recording else _POSTED
+    if not by_recording:
+        return _IN_PERIOD
+    zone = f"AT TIME ZONE '{ZONE.key}'"
+    # The second part adds nothing, but the index journal_by_recording can answer it.
+    return (
+        f"coalesce(recorded_date, (recorded_at {zone})::date) BETWEEN $1 AND $2"
+        " AND (recorded_date BETWEEN $1 AND $2"
+        f" OR recorded_at BETWEEN ($1::date::timestamp {zone}) AND (($2::date + 1)::timestamp {zone}))"
+    )
 
 
 async def rows(
@@ -70,7 +77,7 @@ async def rows(
     query = (
         f"SELECT entry, {_POSTED} AS date, account_id, cause, debit, credit, amount_cents, correction,"
         " recorded_at, CASE WHEN posted_date IS NOT NULL THEN date END AS belongs_to_date"
-        f" FROM journal WHERE {_day(by_recording)} BETWEEN $1 AND $2 ORDER BY entry"
+        f" FROM journal WHERE {_between(by_recording)} ORDER BY entry"
     )
     async for record in db.cursor(query, first, last, prefetch=2000):
         yield dict(record)
@@ -78,7 +85,7 @@ async def rows(
 
 async def ledger_accounts(db: Connection, first: date, last: date, *, by_recording: bool) -> list[str]:
     """Those that the same rows name."""
-    query = f"SELECT DISTINCT name FROM {_LEGS} WHERE {_day(by_recording)} BETWEEN $1 AND $2"
+    query = f"SELECT DISTINCT name FROM {_LEGS} WHERE {_between(by_recording)}"
     return [name for (name,) in await db.fetch(query, first, last)]
 
 

@@ -114,6 +114,15 @@ def account_on(day: date, checkpoint: Checkpoint, tail: Tail, rulebook: Rulebook
     return _fold_tail(checkpoint, tail, lambda entry: entry.day <= day, then, day, day)[0].account
 
 
+def require_nothing_later_bears(day: date, checkpoint: Checkpoint, tail: Tail) -> None:
+    """Raises HistoryNeeded if an event after this day may change what one up to it means."""
+    earlier_refs = tail.known_refs.union(e.ref for e in tail.entries if e.ref and e.day <= day)
+    later = sorted((entry for entry in tail.entries if entry.day > day), key=lambda e: e.position)
+    if any(entry.ref in earlier_refs for entry in later):
+        raise HistoryNeeded
+    arrange_later_events(checkpoint.account(), later, ())
+
+
 def _fold_tail(
     checkpoint: Checkpoint,
     tail: Tail,

@@ -12,10 +12,15 @@ from duebook.exchange.reconciling.money import BookMovement, Statement, comparab
 from duebook.exchange.reconciling.movements import MOVING, QUALIFYING, movements
 
 _ACCOUNTS_AT_ONCE = 500
+# No two reports of one payment lie further apart, unless they share an id: see money_in/likeness.py.
+_LOOK_BACK = timedelta(400)
 
 
 async def items_for(pool: Pool, statement: Statement, scope: Scope) -> list[BookMovement]:
-    """Those near the file's days, and those of any day that it names."""
+    """Those near the file's days, and those of any day that it names.
+
+    An account's whole history is read only if the file or a recent event may be about an old payment.
+    """
     days = [line.day for line in statement.lines] + list(filter(None, (scope.first_date, scope.last_date)))
     margin = timedelta(scope.days + 1)
     first, last = min(days) - margin, max(days) + margin
@@ -24,10 +29,14 @@ async def items_for(pool: Pool, statement: Statement, scope: Scope) -> list[Book
     types = [model.TYPE for model in (*MOVING, *QUALIFYING)]
     found = []
     async with read_only(pool) as db:
-        account_ids = await money_history.accounts_with(db, types[: len(MOVING)], first, last, refs)
+        account_ids, named = await money_history.accounts_with(db, types[: len(MOVING)], first, last, refs)
         for start in range(0, len(account_ids), _ACCOUNTS_AT_ONCE):
             part = account_ids[start : start + _ACCOUNTS_AT_ONCE]
-            for account_id, stored in (await money_history.read(db, part, types)).items():
+            whole = named.intersection(part) | await money_history.looking_back(db, part, types, first)
+            histories = await money_history.read(db, list(whole), types)
+            others = [account_id for account_id in part if account_id not in whole]
+            histories |= await money_history.read(db, others, types, first - _LOOK_BACK)
+            for account_id, stored in sorted(histories.items()):
                 entries = [reread(body.encode()) for body in stored.events]
                 for item in movements(
                     account_id, entries, list(map(decode_fact, stored.facts)), stored.waiting

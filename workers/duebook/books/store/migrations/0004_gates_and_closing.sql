@@ -146,3 +146,13 @@ CREATE TABLE receivables (
     counted_at timestamptz NOT NULL,
     figures    text NOT NULL
 );
+
+-- Reports about a few days. Rows lie in the order of their recording, and nearly in that of their dates, so a summary
+-- of each run of pages finds them. Unlike an ordinary index, it costs an insert next to nothing.
+CREATE INDEX events_by_period ON events USING brin (date date_minmax_multi_ops, recorded_at)
+    WITH (pages_per_range = 16, autosummarize = on);
+CREATE INDEX outputs_by_period ON outputs USING brin (date date_minmax_multi_ops)
+    WITH (pages_per_range = 16, autosummarize = on);
+CREATE INDEX journal_by_recording ON journal USING brin (recorded_at, recorded_date)
+    WITH (pages_per_range = 16, autosummarize = on);
+CREATE INDEX journal_of_suspense ON journal (account_id) WHERE 'suspense' IN (debit, credit);
