@@ -90,13 +90,13 @@ def test_catching_up_moves_no_date_that_a_customer_was_given(site):
 
 @pytest.mark.parametrize("by", ["failover", "restore"])
 def test_what_went_to_another_account_is_there_before_either_is_rebuilt(site, by):
-    """A moved payment pays A's bill and one Z's, and two households move, whichever is rebuilt first."""
+    """A moved payment pays A's bill and one Z's, and two households move with their credit."""
     worker = site.start_worker()
     site.send(opened(account="Late"), january(account="Late"))  # Its notices show which days had opened.
     for name in "AZ":
         site.send(opened(account=name), autopay("01-02", account=name), january(account=name))
         site.send(opened(account=f"{name} new"), opened(account=f"M{name}"), opened(account=f"N{name}"))
-        site.send(payment("P1", "01-06", "100.00", account=f"M{name}"))
+        site.send(*(payment("P1", "01-06", "100.00", account=each + name) for each in "MN"))
     site.settle("2026-01-12")
     standby = site.back_up()
     for name in "AZ":
@@ -106,6 +106,7 @@ def test_what_went_to_another_account_is_there_before_either_is_rebuilt(site, by
     views, outputs = site.views(), site.all_outputs()
     types = Counter(o["type"] for o in outputs if o["account_id"][0] in "AZ")
     assert (types["payment.applied"], types["move.completed"], types["debit.requested"]) == (2, 2, 0)
+    assert types["credit.moved_in"] == 2
 
     if by == "failover":
         fail_over(site, standby)

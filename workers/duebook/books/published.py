@@ -32,7 +32,7 @@ class Published(NamedTuple):
     retracts: str | None
     # A day that had opened when it was written.
     opened_date: date
-    # The days of telling that were stored with it.
+    # The days of telling, or the move of credit, that were stored with it.
     facts: Sequence[Fact] = ()
 
 

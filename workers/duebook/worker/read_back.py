@@ -17,6 +17,7 @@ from duebook.contract import topics
 from duebook.contract.envelopes.frames import output_json
 from duebook.contract.output import OutputRetracted
 from duebook.contract.transfers import DebitRequested, RefundIssued
+from duebook.core.account.facts import CreditMoved
 from duebook.core.engine.publishing import DayOfTelling, Sent
 from duebook.core.engine.sent_orders import read_order
 from duebook.kafka.offsets import Offsets
@@ -38,7 +39,7 @@ class _Receipt(msgspec.Struct, array_like=True):
     key: str
     tally: str | None
     opened_date: datetime.date
-    facts: list[DayOfTelling] = []
+    facts: list[DayOfTelling | CreditMoved] = []
 
 
 _decode_output = msgspec.json.Decoder(_Output).decode

@@ -14,7 +14,7 @@ from duebook.contract.derived_ids import digest
 from duebook.contract.notifications import WAIT_NOTICES
 from duebook.contract.output import OUTPUT_TYPES, Output, OutputRetracted
 from duebook.contract.parsing import Entry
-from duebook.core.account.facts import Announced, Arrived, Told
+from duebook.core.account.facts import Announced, Arrived, CreditMoved, Told
 from duebook.core.account.fold import Implied
 from duebook.core.account.journal import BrokenInvariant
 from duebook.core.account.subjects import Account
@@ -43,8 +43,8 @@ class Message(Struct, gc=False):
     body: dict[str, Any]
     # It is on its topic already, and is only to be recorded.
     was_sent: bool = False
-    # Days of telling that were stored with it. Its record carries them, for a recovery to read back.
-    facts: Sequence[DayOfTelling] = ()
+    # Some of those that were stored with it. Its record carries them, for a recovery to read back.
+    facts: Sequence[DayOfTelling | CreditMoved] = ()
 
 
 def cause_of(entry: Entry) -> Cause:

@@ -10,12 +10,14 @@ from typing import Any
 
 from msgspec import Struct
 
+from duebook.contract.account_life import CreditMovedOut
 from duebook.contract.notifications import PaymentNotHonored
 from duebook.contract.parsing import Entry
 from duebook.core.account import journal
 from duebook.core.account.facts import (
     Announced,
     Arrived,
+    CreditMoved,
     Debited,
     Fact,
     Handover,
@@ -192,6 +194,7 @@ def change_of(
         found = publishing.messages(fold.account, sequence, implied, sent, fold.decided_date, cause)
     if found and fold.new_facts:
         _carry_days_of_telling(found, fold.new_facts)
+        _carry_moved_credit(found, fold.new_facts)
     view = account_view(fold.account, fold.rulebook.tariff)
     change = Change(fold.account, view, found, postings, fold.new_facts, fold.day, fold.has_waited)
     if marks:
@@ -212,3 +215,12 @@ def _carry_days_of_telling(messages: list[Message], facts: Iterable[Fact]) -> No
             days.append(fact)
     for number, message in enumerate(messages[: len(days)]):
         message.facts = days[number :: len(messages)][:_FACTS_PER_MESSAGE]
+
+
+def _carry_moved_credit(messages: list[Message], facts: Iterable[Fact]) -> None:
+    """It stays gone, as a refund does, and has no order on `transfers` to be read back."""
+    for fact in facts:
+        if isinstance(fact, CreditMoved):
+            for message in messages:
+                if (message.sent.type, message.sent.date) == (CreditMovedOut.TYPE, fact.date):
+                    message.facts = [*message.facts, fact]
