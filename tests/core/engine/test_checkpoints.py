@@ -42,7 +42,7 @@ def result(change):
         legs[each.date, each.cause, each.correction, each.debit] += each.cents
         legs[each.date, each.cause, each.correction, each.credit] -= each.cents
     legs = {leg: cents for leg, cents in legs.items() if cents}
-    return change.account, change.view, change.messages, legs, change.facts
+    return change.account, change.view(), change.messages, legs, change.facts
 
 
 class EveryCheckpoint(Replay):

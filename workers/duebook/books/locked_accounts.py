@@ -248,7 +248,8 @@ class LockedAccounts:
         account, account_id = change.account, row.account_id
         snapshot = encode_account(account)
         bodies = [encode_json(message.body) for message in change.messages]
-        view = change.view and self._has_news(row, snapshot, change) and encode_json(change.view)
+        view = change.view()
+        status = view and self._has_news(row, snapshot, view) and encode_json(view)
         self._writes.add(change)
         if change.facts:
             self._handovers += change.handovers
@@ -265,9 +266,9 @@ class LockedAccounts:
                 self.messages.append(
                     Outgoing(message.topic, key, message.body["id"], sent.type, body, receipt)
                 )
-        if view:
+        if status:
             status_id = f"{account_id}:{row.version + 1}"
-            self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", view))
+            self.messages.append(Outgoing(topics.ACCOUNT_STATUS, key, status_id, "account.status", status))
         row.retracted_date = change.retracted_date(row.retracted_date)
         row.snapshot, row.snapshot_version = snapshot, SNAPSHOT_VERSION
         row.balance_cents, row.next_date = balance_cents(account.book), account.next_date
@@ -275,11 +276,11 @@ class LockedAccounts:
         row.for_staff = for_staff(account)
         row.referable, row.rebuild_at, row.quarantine = account.referral.ever_referable, None, None
 
-    def _has_news(self, row: AccountRow, snapshot: bytes, change: Change) -> bool:
+    def _has_news(self, row: AccountRow, snapshot: bytes, view: dict[str, Any]) -> bool:
         """Whether the account's status is to be published. A new form of snapshot alone is no news."""
         if row.snapshot_version != SNAPSHOT_VERSION and (before := row.account()):
             shown = account_view(before, self.rulebook.tariff)
-            return as_any_release_knew(shown) != as_any_release_knew(change.view)
+            return as_any_release_knew(shown) != as_any_release_knew(view)
         return snapshot != row.snapshot or row.rebuild_at is not None
 
     def _quarantine(self, row: AccountRow, entries: list[Entry], error: Exception) -> None:

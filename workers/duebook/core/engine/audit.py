@@ -23,7 +23,7 @@ def differences(
         kept, folded = asdict(stored), asdict(change.account)
     else:
         # An earlier release kept other things between steps, so only what it showed can be compared.
-        kept, folded = map(as_any_release_knew, (account_view(stored, rulebook.tariff), change.view))
+        kept, folded = map(as_any_release_knew, (account_view(stored, rulebook.tariff), change.view()))
     found = [
         f"snapshot: {name} is {kept.get(name)!r}, the events give {folded.get(name)!r}"
         for name in kept | folded

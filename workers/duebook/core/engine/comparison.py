@@ -111,7 +111,7 @@ def _fold(account_id: str, entries: list[Entry], facts: list[Fact], rulebook: Ru
         message.sent.key: {name: value for name, value in message.body.items() if name not in _RUNNING}
         for message in change.messages
     }
-    return Side(account_id, rulebook, History(entries, [*facts, *change.facts]), change.view, outputs)
+    return Side(account_id, rulebook, History(entries, [*facts, *change.facts]), change.view(), outputs)
 
 
 def _orders(facts: Iterable[Fact]) -> list[Order]:

@@ -41,6 +41,7 @@ from duebook.core.rules import handovers
 from duebook.core.rules.arrangement import arrange_history
 from duebook.core.rules.sequence import SEQUENCE
 from duebook.core.tariff.calendar import DAY, NEVER
+from duebook.core.tariff.dated import Tariff
 
 _FACTS_PER_MESSAGE = 16
 
@@ -56,7 +57,7 @@ class Change(Struct, gc=False):
     """Everything that one pass asks to have stored, all of it or none."""
 
     account: Account
-    view: dict[str, Any] | None
+    tariff: Tariff
     messages: list[Message]
     postings: list[Posting]
     facts: list[Fact]
@@ -71,6 +72,10 @@ class Change(Struct, gc=False):
     suspense: Sequence[SuspenseItem] = ()
     # How many steps its undoings took again.
     steps_redone: int = 0
+
+    def view(self) -> dict[str, Any] | None:
+        """Made only when it is wanted, since it takes a fifth as long as a whole pass over one event."""
+        return account_view(self.account, self.tariff)
 
     def latest_use_date(self, fact: Fact) -> date:
         """No pass from a checkpoint of a later day needs this new fact."""
@@ -195,8 +200,8 @@ def change_of(
     if found and fold.new_facts:
         _carry_days_of_telling(found, fold.new_facts)
         _carry_moved_credit(found, fold.new_facts)
-    view = account_view(fold.account, fold.rulebook.tariff)
-    change = Change(fold.account, view, found, postings, fold.new_facts, fold.day, fold.has_waited)
+    tariff = fold.rulebook.tariff
+    change = Change(fold.account, tariff, found, postings, fold.new_facts, fold.day, fold.has_waited)
     if marks:
         sent = [*sent, *(message.sent for message in found)]
         change.checkpoints = checkpoints.complete(fold, marks, sent, sequence + len(found))
