@@ -38,6 +38,7 @@ OWNERS = {
     "telling": "rules.telling",
     "warnings": "rules.collections.against_customer",
     "money_unread": "rules.arrangement",
+    "unopened": "rules.payments.unopened",
     "spared": "rules.arrangement",
     "deposit_review": "rules.billing.deposits",
     "leaving": "rules.leaving",

@@ -116,7 +116,7 @@ class Books:
             new, known_refs = await _store_events(db, arrivals, outcome, looks_up_all)
             await traces.add(db, outcome.traces)
             if ALL_ACCOUNTS in new:
-                await tariff_and_clock.note_state_holds(db)
+                await tariff_and_clock.note_state_holds(db, new[ALL_ACCOUNTS])
                 rows = await accounts.lock(db, rows.keys())
             locked = await self._take_up(
                 db,

@@ -22,6 +22,7 @@ class Writes:
     outputs: list[tuple[str, Sent, bytes]] = field(default_factory=list)
     waiting: dict[str, list[Waiting]] = field(default_factory=dict)
     suspense: dict[str, Sequence[SuspenseItem]] = field(default_factory=dict)
+    _more_suspense: dict[str, Sequence[SuspenseItem]] = field(default_factory=dict)
     _facts: list[tuple[object, ...]] = field(default_factory=list)
     _journal: list[tuple[str, Posting]] = field(default_factory=list)
     _checkpoints: dict[str, Sequence[Checkpoint]] = field(default_factory=dict)
@@ -40,6 +41,8 @@ class Writes:
             self.waiting[account_id] = still_waiting(change.account)
             if through == 0:
                 self.suspense[account_id] = change.suspense
+            elif change.suspense:
+                self._more_suspense[account_id] = change.suspense
         if through is not None:
             self._keep_through[account_id] = through
         if change.checkpoints or through is not None:
@@ -61,5 +64,6 @@ class Writes:
         await self.write_history(db)
         await checkpoints.replace(db, self._keep_through, self._checkpoints)
         await waiting.replace(db, self.waiting)
+        await suspense.replace(db, self._more_suspense, keeps_others=True)
         await suspense.replace(db, self.suspense)
         await waiting.describe(db, list(self.waiting))

@@ -1,6 +1,6 @@
 """Account rows: locking them, and writing them back."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 from datetime import date, datetime
 from enum import Enum
 
@@ -58,7 +58,6 @@ class Which(Enum):
 
     ALL = "true"
     ACTIVE = "next_date IS NOT NULL OR balance_cents <> 0 OR confirm_by_dates IS NOT NULL"
-    REFERABLE = "referable"
     WITH_WAITING_EVENTS = "account_id IN (SELECT account_id FROM waiting)"
 
 
@@ -133,6 +132,12 @@ async def mark_behind(db: Connection, which: Which | Collection[str]) -> None:
         f" WHERE quarantine IS NULL AND ({chosen})",
         *arguments,
     )
+
+
+async def referable(db: Connection) -> AsyncIterator[AccountRow]:
+    """Those that a state-wide hold could ever have changed. Needs a transaction."""
+    async for record in db.cursor(f"SELECT {COLUMNS} FROM accounts WHERE referable", prefetch=2000):
+        yield AccountRow(*record)
 
 
 async def wake(db: Connection, which: Which, day: date) -> None:

@@ -24,7 +24,9 @@ class SuspenseTotals(NamedTuple):
     oldest_seconds: float
 
 
-async def replace(db: Connection, by_account: Mapping[str, Sequence[SuspenseItem]]) -> None:
+async def replace(
+    db: Connection, by_account: Mapping[str, Sequence[SuspenseItem]], *, keeps_others: bool = False
+) -> None:
     """Set these accounts' items. One that was already here keeps its time."""
     if not by_account:
         return
@@ -38,7 +40,7 @@ async def replace(db: Connection, by_account: Mapping[str, Sequence[SuspenseItem
         f") INSERT INTO suspense ({names}) SELECT DISTINCT ON (1, 2, 3) * FROM now_held"
         f" ON CONFLICT (account_id, source, event_id) DO UPDATE SET ({', '.join(rest)}) = ({theirs})"
         f" WHERE ({ours}) <> ({theirs})",
-        list(by_account),
+        [] if keeps_others else list(by_account),
         rows,
     )
 

@@ -3,6 +3,7 @@
 Every batch holds its lock shared, and whoever changes it holds the lock alone.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from uuid import UUID
@@ -14,9 +15,10 @@ from duebook.books.store import accounts
 from duebook.books.store.coverage import refused_money
 from duebook.books.store.database import Connection, Lock, Pool
 from duebook.contract.accounts import ALL_ACCOUNTS
-from duebook.contract.parsing import reread
+from duebook.contract.parsing import Entry, reread
 from duebook.contract.service_area import serve
 from duebook.core.account.rulebook import Rulebook, state_holds
+from duebook.core.rules.collections import referral
 from duebook.core.tariff import start_dates
 from duebook.core.tariff.calendar import NEVER
 from duebook.core.tariff.dated import Tariff, shipped_tariff
@@ -126,9 +128,15 @@ async def note_live_on(db: Connection, day: date) -> None:
     await db.execute("UPDATE rulebook SET go_live_date = $1 WHERE go_live_date > $1", day)
 
 
-async def note_state_holds(db: Connection) -> None:
+async def note_state_holds(db: Connection, entries: Sequence[Entry]) -> None:
+    """These have just been stored. The accounts that they may change are to be rebuilt."""
     await db.execute("UPDATE rulebook SET edition = gen_random_uuid()")
-    await accounts.mark_behind(db, accounts.Which.REFERABLE)
+    changed = [
+        row.account_id
+        async for row in accounts.referable(db)
+        if not (row.is_current and (account := row.account())) or referral.is_changed_by(account, entries)
+    ]
+    await accounts.mark_behind(db, changed)
 
 
 async def move(db: Connection, day: date, wall_date: date = NEVER) -> None:

@@ -5,7 +5,7 @@ All of it is stored in the account's snapshot, so read engine/snapshots.py befor
 
 import datetime
 from datetime import date
-from typing import Annotated, Literal, get_args, get_type_hints
+from typing import Annotated, Literal, NamedTuple, get_args, get_type_hints
 
 from msgspec import Struct, field
 
@@ -166,6 +166,16 @@ class Sighting(Struct, array_like=True, frozen=True, gc=False):
     days_beside: tuple[date, ...] = ()
 
 
+class Unopened(NamedTuple):
+    """What an account that is not opened knows of its events. See rules/payments/unopened.py."""
+
+    # It can tell only whether a payment of this day or a later one is new.
+    first_date: date
+    sightings: frozenset[Sighting]
+    # The ids and amounts by which its events may mean a payment that is still to come.
+    quoted: frozenset[str]
+
+
 class RefundRequest(Struct, array_like=True, gc=False):
     """`automatic` ones, from a settlement or a closing, take what credit is left and are never declined."""
 
@@ -229,6 +239,8 @@ class Referral(Struct, array_like=True, gc=False):
     counts_from_date: date = NEVER
     # A referral that the old system made stands for what was due before this day.
     converted_date: date = NEVER
+    # By state, the last day on which a hold on that state could have changed what happened to the account.
+    exposed_dates: dict[str, date] = {}
 
 
 class Warnings(Struct, array_like=True, gc=False):
@@ -412,6 +424,7 @@ class Account(Core, Struct, array_like=True, gc=False):
     pledges: Annotated[dict[str, Pledge], OnUndoing.WORK_OUT_AGAIN] = {}
     # From the facts.
     spared: Annotated[Spared | None, OnUndoing.KEEP] = None
+    unopened: Annotated[Unopened | None, OnUndoing.KEEP] = None
 
 
 def _fields_worked_out_again() -> list[str]:

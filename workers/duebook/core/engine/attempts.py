@@ -19,6 +19,7 @@ from duebook.core.account.rulebook import Rulebook
 from duebook.core.account.subjects import Account
 from duebook.core.engine import checkpoints, tail, update
 from duebook.core.engine.checkpoints import Checkpoint
+from duebook.core.engine.new_suspense import add_payments
 from duebook.core.engine.snapshots import SNAPSHOT_VERSION
 from duebook.core.engine.update import Change, History
 from duebook.core.engine.wait_notices import WaitNotices, reasons_waiting
@@ -75,6 +76,8 @@ def bring_up_to_date(
     if stored.is_current and (account := stored.account()):
         dates = notice_date, stored.retracted_date, stored.next_date
         try:
+            if account.unopened and arrived:
+                return add_payments(account, stored.sequence, arrived, known_refs, rulebook, notice_date)
             waited = reasons_waiting(account)
             change = tail.advance(account, stored.sequence, arrived, known_refs, rulebook, *dates)
             if waited or account.waiting:
@@ -111,7 +114,11 @@ def _from_a_checkpoint(
     stored: StoredAccount, arrived: list[Entry], rulebook: Rulebook, notice_date: date
 ) -> Attempts:
     latest = stored.account()
-    if not latest or stored.events <= checkpoints.SPACING or latest.next_date != stored.next_date:
+    if (
+        not (latest and latest.profile)
+        or stored.events <= checkpoints.SPACING
+        or latest.next_date != stored.next_date
+    ):
         raise HistoryNeeded
     left: list[Checkpoint] = (yield Wanted.CHECKPOINTS)()
     while start := checkpoints.latest_that_serves(left, stored.events, arrived, rulebook.opened_date):

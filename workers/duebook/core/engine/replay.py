@@ -22,6 +22,7 @@ from duebook.core.engine.snapshots import SNAPSHOT_VERSION, decode_account, enco
 from duebook.core.engine.tail import Tail
 from duebook.core.engine.update import Change, History
 from duebook.core.engine.view import account_view
+from duebook.core.rules.collections import referral
 
 # A worker takes a run of arrivals as one batch. Here they come singly, so an account whose whole history
 # takes more steps than this gathers the events that need it until the next day opens, or the input ends.
@@ -107,7 +108,7 @@ class Replay:
         if isinstance(entry.event, StateEvent):
             self._state_events.append(entry)
             self.rulebook = replace(self.rulebook, state_holds=state_holds(self._state_events))
-            for kept in [k for k in self.accounts.values() if k.account().referral.ever_referable]:
+            for kept in [k for k in self.accounts.values() if referral.is_changed_by(k.account(), [entry])]:
                 self._rebuild(kept)
             return
         kept = self._kept(entry.event.account_id)

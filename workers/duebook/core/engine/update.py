@@ -68,7 +68,7 @@ class Change(Struct, gc=False):
     checkpoints: Sequence[Checkpoint] = ()
     # A count of events. The checkpoints after it no longer hold. None after a pass from the snapshot.
     keeps_checkpoints_through: int | None = None
-    # Only a pass from the first event can change it, and so only that gives it.
+    # After a pass from the first event, all the items. After any other, those that it adds.
     suspense: Sequence[SuspenseItem] = ()
     # How many steps its undoings took again.
     steps_redone: int = 0

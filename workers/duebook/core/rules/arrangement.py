@@ -7,6 +7,8 @@ ones before it.
 
 from collections.abc import Container, Sequence
 
+from msgspec.structs import replace
+
 from duebook.contract.accounts import AccountOpened, EventDismissed, PriorObligationEvent
 from duebook.contract.bills import BillIssued, CreditIssued
 from duebook.contract.conversion import AccountConverted
@@ -22,7 +24,7 @@ from duebook.core.account.subjects import Account, Spared
 from duebook.core.rules import handovers
 from duebook.core.rules.conversion import cutover
 from duebook.core.rules.handovers import ObligationAskedAbout, ObligationGivenBack, ObligationTaken
-from duebook.core.rules.payments import pending_payments, receipts, suspense
+from duebook.core.rules.payments import pending_payments, receipts, suspense, unopened
 from duebook.core.rules.payments.money_in import gate, reach, verdicts
 
 _CHANGE_EARLIER_EVENTS = {AccountOpened, AccountConverted, EventDismissed, PaymentMoved, PaymentReviewed}
@@ -40,8 +42,7 @@ def arrange_history(fold: Fold, entries: list[Entry], facts: Sequence[Fact]) -> 
     account.spared = next((fact for fact in reversed(facts) if isinstance(fact, Spared)), None)
     account.money_unread = {f.since_date: f.until_date for f in facts if isinstance(f, MoneyUnread)}
     account.note_other_refs(reach.own_refs(entries))
-    gate.keep_all_in_sight(account, arranged.reports_left_out(entries))
-    entries = pending_payments.settled_on_their_days(routing.entries)
+    as_they_came, entries = entries, pending_payments.settled_on_their_days(routing.entries)
     fold.note(cutover.CUTOVER, None, arranged.cutover)
     for payment_id, move in routing.made.items():
         fold.note(receipts.MOVED_OUT, payment_id, move)
@@ -49,6 +50,7 @@ def arrange_history(fold: Fold, entries: list[Entry], facts: Sequence[Fact]) -> 
         fold.decide(fact)
     # The earliest opening goes first, wherever its stamp falls among other events.
     if opening := next((entry for entry in entries if isinstance(entry.event, AccountOpened)), None):
+        gate.keep_all_in_sight(account, arranged.reports_left_out(as_they_came))
         return [opening, *(entry for entry in entries if entry is not opening)]
     here = [entry for entry in entries if entry.identity not in routing.left_behind]
     here = gate.without_repeats(fold, here)
@@ -61,7 +63,20 @@ def arrange_history(fold: Fold, entries: list[Entry], facts: Sequence[Fact]) -> 
         )
     ]
     suspense.book_unopened(fold, here)
+    unopened.remember(account, as_they_came, facts)
     return []
+
+
+def require_unrelated_payments(account: Account, entries: list[Entry], known_refs: Container[str]) -> None:
+    """For an account that is not opened. Raises HistoryNeeded unless no earlier event bears on these."""
+    assert account.unopened
+    unopened.require_unquoted_payments(account, entries)
+    # All of its events wait. Those that may quote a payment have just been looked at.
+    in_sight = replace(account, waiting=[], sightings=list(account.unopened.sightings))
+    reach.require_no_earlier_concern(in_sight, entries)
+    new_ids = _new_ids(account, entries, known_refs)[KeyedBy.PAYMENT]
+    if any(getattr(entry.event, "payment_id", None) not in new_ids for entry in entries):
+        raise HistoryNeeded
 
 
 def arrange_later_events(

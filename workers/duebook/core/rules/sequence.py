@@ -42,7 +42,7 @@ from duebook.core.rules.returns import not_honored, restriction, voids
 
 SEQUENCE = OrderOfBusiness(
     # What comes before every event.
-    before_event=(telling.begin_event,),
+    before_event=(telling.begin_event, referral.note_exposure),
     # The function that handles each event.
     handlers={
         account_events.AccountOpened: profile.open_account,
@@ -131,6 +131,7 @@ SEQUENCE = OrderOfBusiness(
     ),
     # What happens when a day opens, before that day's events, in this order.
     day_opening=(
+        referral.note_exposure,
         standing.announce,
         # What runs out by itself.
         autopay.end_if_cards_are_not_allowed,

@@ -5,11 +5,14 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
+from duebook.contract.accounts import StateEvent
 from duebook.contract.delinquency import DisconnectionWithdrawn
+from duebook.contract.parsing import Entry
 from duebook.core.account.allocation import by_due_date, split, total
 from duebook.core.account.balances import plan_balance_cents
 from duebook.core.account.charge_kinds import GROUNDS_FOR_REFERRAL
 from duebook.core.account.fold import Fold
+from duebook.core.account.subjects import Account
 from duebook.core.rules import asked
 from duebook.core.rules.collections import against_customer
 from duebook.core.rules.collections.against_customer import Harm
@@ -21,7 +24,29 @@ from duebook.core.tariff.calendar import DAY, NEVER
 
 def note_referable(fold: Fold) -> None:
     """From here on, a state-wide hold could change what happens to the account."""
-    fold.account.referral.ever_referable = True
+    referral = fold.account.referral
+    referral.ever_referable, state = True, fold.profile.state
+    referral.exposed_dates[state] = max(fold.day, referral.exposed_dates.get(state, NEVER))
+
+
+def note_exposure(fold: Fold) -> None:
+    """Before each step, since the step may end the delinquency or change the account's state."""
+    if fold.account.delinquency.opened_key and fold.account.referral.ever_referable:
+        note_referable(fold)
+
+
+def is_changed_by(account: Account, holds: Iterable[Entry]) -> bool:
+    """Whether these events about state-wide holds may change the account. Each counts from its own day."""
+    referral = account.referral
+    if not (referral.ever_referable and account.profile):
+        return False
+    exposed_dates = referral.exposed_dates
+    if account.delinquency.opened_key:
+        exposed_dates = exposed_dates | {account.profile.state: date.max}
+    return any(
+        isinstance(entry.event, StateEvent) and entry.day <= exposed_dates.get(entry.event.state, NEVER)
+        for entry in holds
+    )
 
 
 def take_over(fold: Fold, converted_date: date, *, is_referred: bool) -> None:
