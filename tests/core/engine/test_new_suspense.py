@@ -40,11 +40,11 @@ def test_a_payment_folds_no_other_event_and_the_snapshot_does_not_grow_with_thos
 
 def _events(rng):
     """With few ids, amounts and senders, so that many bear on each other. They come roughly in order."""
-    events = []
+    events, pace = [], rng.choice([0, 1, 3])
     for number in range(rng.randint(5, 22)):
-        when = str(date(2026, 1, 1) + timedelta(3 * number + rng.choice([0, 0, 0, 1, -2, -9, -25])))
+        when = str(date(2026, 1, 1) + timedelta(pace * number + rng.choice([0, 0, 0, 1, -2, -9, -25])))
         plain = rng.choice(["12", "012", "7", "TX480011", "tx480011", *(f"P{n}" for n in range(6))])
-        about = {"account": "SUSPENSE", "source": rng.choice(["kiosk", "lockbox", None])}
+        about = {"account": "SUSPENSE", "source": rng.choice(["kiosk", "kiosk", "lockbox", None])}
         amount, check = rng.choice(["50.00", "50.00", "61.00", "72.00"]), rng.choice([None, None, "7", "9"])
         quoted = rng.choice([plain, plain, plain, f"kiosk~{plain}", f"{plain}@{when}"])
         ids = rng.choice(
@@ -52,7 +52,7 @@ def _events(rng):
                 *[{"payment_id": plain}] * 4,
                 {"payment_id": f"N{number}"},
                 {"payment_id": f"{plain}@{when}", "known_as": {"payment_id": plain}},
-                {"payment_id": f"csv:{rng.randrange(30):020}", "seen_in_file": {"batch": rng.choice("ab")}},
+                *[{"payment_id": f"csv:{number:020}", "seen_in_file": {"batch": rng.choice("ab")}}] * 3,
                 {"payment_id": f"N{number}", "confirms": plain},
             ]
         )
