@@ -12,9 +12,9 @@ from ops.bench.age import age
 from ops.bench.corrections import corrections
 from ops.bench.doors.part import doors
 from ops.bench.measures import Bench, Figures, note
+from ops.bench.million import million
 from ops.bench.peer import against_peer
 from ops.bench.scaling import scaling
-from ops.bench.search import search
 from ops.bench.stage import Servers
 from ops.bench.traces import traces
 from ops.local_kafka import running_kafka, why_unavailable
@@ -28,7 +28,7 @@ PARTS = (
     "workers",
     "age",
     "size",
-    "search",
+    "million",
     "traces",
     "doors",
     "corrections",
@@ -61,8 +61,8 @@ async def measure(bench: Bench, parts: list[str], doors_seed: int | None) -> Fig
         keep(await age(bench))
     if "size" in parts:
         keep(await measures.size(bench))
-    if "search" in parts:
-        keep(await search(bench))
+    if "million" in parts:
+        keep(await million(bench))
     if "traces" in parts:
         keep(await traces(bench))
     if "doors" in parts:
