@@ -11,7 +11,7 @@ from duebook.core.account.charge_kinds import (
 )
 from duebook.core.account.movements import Legs
 from duebook.core.account.state import Book, Charge
-from duebook.core.account.totals import Charges, totals
+from duebook.core.account.totals import Charges, cents_by_kind, totals
 
 CREDIT = "customer_credit"
 
@@ -41,10 +41,14 @@ def by_ledger_account(book: Book) -> Legs:
 
 
 def add_balances(legs: Legs, book: Book, sign: int) -> None:
-    asked, deferred, credit = real_charges(book, totals(book.asked))
+    _, deferred, credit = real_charges(book, ())
     if credit:
         legs[CREDIT] = legs.get(CREDIT, 0) - sign * credit
-    for charge in asked + deferred:
+    for kind, cents in cents_by_kind(book.asked):
+        if kind != "installment":
+            name = RECEIVABLE[kind]
+            legs[name] = legs.get(name, 0) + sign * cents
+    for charge in deferred:
         name = RECEIVABLE[charge.kind]
         legs[name] = legs.get(name, 0) + sign * charge.open_cents
     aside = book.aside

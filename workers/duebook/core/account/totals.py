@@ -18,17 +18,25 @@ LONG = 24
 
 class _Long(tuple[Charge, ...]):
     totals: Charges
+    by_group: dict[Group, Charge]
+    by_kind: dict[str, int]
     text: str
     # Shared with the lists that it came from and gives, so it only grows.
     letters: dict[Group, str]
 
 
 group: Callable[[Charge], Group] = attrgetter("kind", "due_date", "service_id", "postponed")
+_kind_and_cents: Callable[[Charge], tuple[str, int]] = attrgetter("kind", "open_cents")
 
 
 def totals(charges: Charges) -> Charges:
     """The same amounts, in which charges that differ only in their bill may be merged."""
     return charges.totals if type(charges) is _Long else charges
+
+
+def cents_by_kind(charges: Charges) -> Iterable[tuple[str, int]]:
+    """A kind may come more than once."""
+    return charges.by_kind.items() if type(charges) is _Long else map(_kind_and_cents, charges)
 
 
 def places(charges: Charges, merged: Charge) -> Iterator[int]:
@@ -46,7 +54,7 @@ def added(charges: Charges, new: Charges) -> Charges:
         return charges + new
     before = _as_long(charges)
     text = before.text + _spelled(new, before.letters)
-    return _long(before + new, text, before.letters, (*before.totals, *new), ())
+    return _long(before + new, text, before.letters, new, (), before)
 
 
 def replaced(charges: Charges, changes: dict[int, Charge | None]) -> Charges:
@@ -61,8 +69,8 @@ def replaced(charges: Charges, changes: dict[int, Charge | None]) -> Charges:
             text = text[:place] + _spelled(new, before.letters) + text[place + 1 :]
     if before is None:
         return tuple(after)
-    gained = (*before.totals, *filter(None, changes.values()))
-    return _long(after, text, before.letters, gained, [charges[place] for place in changes])
+    gained = tuple(filter(None, changes.values()))
+    return _long(after, text, before.letters, gained, [charges[place] for place in changes], before)
 
 
 def _as_long(charges: Charges) -> _Long:
@@ -77,17 +85,27 @@ def _spelled(charges: Charges, letters: dict[Group, str]) -> str:
 
 
 def _long(
-    charges: Iterable[Charge], text: str, letters: dict[Group, str], gained: Charges, lost: Iterable[Charge]
+    charges: Iterable[Charge],
+    text: str,
+    letters: dict[Group, str],
+    gained: Charges,
+    lost: Iterable[Charge],
+    before: _Long | None = None,
 ) -> _Long:
-    cents: dict[Group, int] = {}
-    for charge in gained:
-        each = group(charge)
-        cents[each] = cents.get(each, 0) + charge.open_cents
-    for charge in lost:
-        cents[group(charge)] -= charge.open_cents
+    """Only the totals that change are made again."""
+    by_group, by_kind = (before.by_group.copy(), before.by_kind.copy()) if before else ({}, {})
+    changes: dict[Group, int] = {}
+    for sign, some in ((1, gained), (-1, lost)):
+        for charge in some:
+            changes[group(charge)] = changes.get(group(charge), 0) + sign * charge.open_cents
+    for each, change in changes.items():
+        kind, day, service, later = each
+        by_kind[kind] = by_kind.get(kind, 0) + change
+        if cents := change + (by_group[each].open_cents if each in by_group else 0):
+            by_group[each] = Charge(kind, cents, day, None, service, later)
+        else:
+            by_group.pop(each, None)
     long = _Long(charges)
-    long.text, long.letters = text, letters
-    long.totals = tuple(
-        [Charge(kind, n, day, None, service, later) for (kind, day, service, later), n in cents.items() if n]
-    )
+    long.text, long.letters, long.totals = text, letters, tuple(by_group.values())
+    long.by_group, long.by_kind = by_group, {kind: cents for kind, cents in by_kind.items() if cents}
     return long

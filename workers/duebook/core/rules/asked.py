@@ -154,6 +154,8 @@ def cover_end_dates(fold: Fold) -> Iterable[date]:
 def excess_over_notified(told: Schedule, now: Schedule) -> Schedule:
     """What must be taken off `now` so that by no day it asks more than `told` did."""
     excess: Schedule = {}
+    if now.items() <= told.items():
+        return excess
     allowed = 0
     for day in sorted(told.keys() | now.keys()):
         allowed += told.get(day, 0) - now.get(day, 0)

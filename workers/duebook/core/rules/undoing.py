@@ -35,6 +35,8 @@ class Undoing(Struct):
     voided_ids: Container[str | None]
     until_date: date
     post: Rule
+    # What binds, by due date. Every later undoing asks for it again.
+    binding: asked.Schedule | None = None
 
 
 # By the event that undid something.
@@ -81,7 +83,7 @@ def count_as_paid(fold: Fold, cents: int, returned_date: date, returned_at: Posi
     """What she was told while a return stood was more by this much than it would have been."""
     for undoing in fold.since(UNDOINGS, returned_date).values():
         if undoing.position > returned_at:
-            undoing.told = split(undoing.told, cents)[1]
+            undoing.told, undoing.binding = split(undoing.told, cents)[1], None
 
 
 def undoes_a_return(fold: Fold) -> bool:
@@ -91,6 +93,7 @@ def undoes_a_return(fold: Fold) -> bool:
 
 def _resume(fold: Fold, undoing: Undoing) -> None:
     fold.dispatch(RESUMED, undoing.before)
-    told = asked.schedule(charge for charge in undoing.told if charge.bill_id not in undoing.voided_ids)
-    excess = asked.excess_over_notified(told, asked.schedule(fold.account.book.asked))
+    if undoing.binding is None:
+        undoing.binding = asked.schedule(c for c in undoing.told if c.bill_id not in undoing.voided_ids)
+    excess = asked.excess_over_notified(undoing.binding, asked.schedule(fold.account.book.asked))
     asked.postpone(fold, {day: n for day, n in excess.items() if day < undoing.until_date}, "correction")

@@ -1,9 +1,7 @@
 """Handing an account to the disconnection process (OR Rule 7, sheet RR-7; WA sheets 4.1.1, B.2, B.4)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
-
-from msgspec.structs import replace
 
 from duebook.contract.accounts import StateEvent
 from duebook.contract.delinquency import DisconnectionWithdrawn
@@ -90,7 +88,11 @@ def grounds(fold: Fold) -> Harm | None:
         return Harm.PAST_DUE_REFERRAL
 
     def is_owed_before(day: date, harm: Harm) -> bool:
-        return sum(cents for due_date, cents in _debts(fold, harm).items() if due_date < day) >= least
+        cents = 0
+        for due_date, more in _debts(fold, harm):
+            if due_date < day and (cents := cents + more) >= least:
+                return True
+        return False
 
     if (
         terms.refer_not_honored
@@ -108,30 +110,35 @@ def grounds(fold: Fold) -> Harm | None:
 
 def referral_dates(fold: Fold) -> Iterable[date]:
     account = fold.account
-    if not (debts := _debts(fold, Harm.DELINQUENCY)):
+    if not any(_debts(fold, Harm.DELINQUENCY)):
         return ()
     grace = timedelta(fold.terms.referral_days + 1)
     days = [*against_customer.lapse_dates(fold), account.referral.counts_from_date + grace]
     if not account.referral.referred_key:
-        days += (day for due_date in debts for day in (due_date + DAY, due_date + grace))
+        due_dates = {due_date for due_date, _ in _debts(fold, Harm.DELINQUENCY)}
+        days += (day for due_date in due_dates for day in (due_date + DAY, due_date + grace))
         if (ground := grounds(fold)) and against_customer.allows(fold, ground, account.today + DAY):
             days.append(account.today + DAY)
     return days
 
 
-def _debts(fold: Fold, harm: Harm) -> asked.Schedule:
-    """Only gas and deposits count. A closed account has no service to end, and a plan in credit is safe."""
+def _debts(fold: Fold, harm: Harm) -> Iterator[tuple[date, int]]:
+    """Only gas and deposits count. A closed account has no service to end, and a plan in credit is safe.
+
+    Each has its due date and its cents. They come one by one, since the first few mostly settle the question.
+    """
     account, book = fold.account, fold.account.book
     if fold.profile.closed or (account.plans.current and plan_balance_cents(book) < 0):
-        return {}
+        return
     charges = against_customer.debts(fold, harm)
-    debts = [charge for charge in charges if charge.kind in GROUNDS_FOR_REFERRAL]
+    for charge in charges:
+        if charge.kind in GROUNDS_FOR_REFERRAL and charge.due_date:
+            yield charge.due_date, charge.open_cents
     billed = [c for c in book.deferred if c.kind in GROUNDS_FOR_REFERRAL and c.due_date]
     if billed and asked.awaits_down_payment(account):
-        debts += billed
+        yield from asked.schedule(billed).items()
     elif billed:
         # An installment is only as large and as late as the gas behind it, so no plan hastens a referral.
         first_date = min(c.due_date for c in billed if c.due_date)
         installments, _ = split(by_due_date(c for c in charges if c.kind == "installment"), total(billed))
-        debts += (replace(c, due_date=max(c.due_date or first_date, first_date)) for c in installments)
-    return asked.schedule(debts)
+        yield from ((max(c.due_date or first_date, first_date), c.open_cents) for c in installments)
