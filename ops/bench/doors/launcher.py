@@ -4,20 +4,20 @@ So a command's start is paid and timed once, and does not drown its work on each
 imports nothing else, since that would count as the command's.
 """
 
+import io
 import json
 import os
 import sys
 import time
+from contextlib import redirect_stdout, suppress
 
-from typer.main import get_command
-
-from duebook.cli.main import app, main
+from duebook.cli.main import main
 
 
 def _import(words: list[str]) -> None:
-    command = get_command(app)
-    for word in words:
-        command = command.get_command(None, word)
+    sys.argv = ["duebook", *words, "--help"]
+    with suppress(SystemExit), redirect_stdout(io.TextIOWrapper(io.BytesIO())):
+        main()
 
 
 def _become(arguments: list[str], variables: dict[str, str], log: str) -> None:
