@@ -9,6 +9,7 @@ from duebook.base.logs import configure_logs
 from duebook.cli.sandbox.processes import stopped_by_signals
 from ops.bench import measures, workload
 from ops.bench.age import age
+from ops.bench.ceilings import ceilings
 from ops.bench.corrections import corrections
 from ops.bench.doors.part import doors
 from ops.bench.measures import Bench, Figures, note
@@ -23,6 +24,7 @@ from ops.local_postgres import running_postgres
 PARTS = (
     "throughput",
     "peer",
+    "ceilings",
     "latency",
     "hot",
     "workers",
@@ -44,13 +46,15 @@ async def measure(bench: Bench, parts: list[str], doors_seed: int | None) -> Fig
         figures.update(found)
         note(json.dumps(found))
 
-    if {"throughput", "peer", "latency", "hot", "workers"} & set(parts):
+    if {"throughput", "peer", "ceilings", "latency", "hot", "workers"} & set(parts):
         chosen = await bench.populate("main", 50_000, 5)
         day = workload.busy_day(bench.seed, chosen, 2 * len(chosen))
     if {"throughput", "latency"} & set(parts):
         keep(await measures.throughput(bench, "main", day))
     if "peer" in parts:
         keep(await against_peer(bench, chosen))
+    if "ceilings" in parts:
+        keep(await ceilings(bench, day))
     if "latency" in parts:
         keep(await measures.latency(bench, chosen, figures["events_per_second"]))
     if "hot" in parts:

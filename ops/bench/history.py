@@ -18,6 +18,11 @@ from duebook.settings import Settings
 from ops.bench.workload import TODAY, TOKEN, Pattern
 
 SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
+SIZE_OF_EACH = (
+    "SELECT relname, pg_table_size(relid) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
+    " UNION ALL SELECT indexrelname, pg_table_size(indexrelid) FROM pg_stat_user_indexes"
+    " WHERE relname <> 'outbox'"
+)
 _NO_RECORD = StoredRecord("", 0, 0, None, None, [])
 _TABLES = ("events", "accounts", "journal", "outputs", "facts", "checkpoints")
 _NEW = "'~' || to_char(copy, 'FM0000')"

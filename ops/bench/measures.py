@@ -4,7 +4,7 @@ import asyncio
 import random
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import timedelta
 from statistics import median
@@ -57,14 +57,14 @@ async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
     rates, cpu, peaks = defaultdict(list), defaultdict(list), []
     for run in range(bench.runs):
         async with staged(servers, await servers.copy(template)) as stage:
-            size = await stage.pool.fetchval(history.SIZE)
+            before = Counter(dict(await stage.pool.fetch(history.SIZE_OF_EACH)))
             used = await stage.microseconds_per_event(day)
             rates["duebook"].append(1e6 / used.pop("wall"))
             for name, microseconds in used.items():
                 cpu[name].append(microseconds)
             peaks.append(stage.peak_megabytes())
             rebuilt = stage.count("rebuilds") / len(day)
-            size_after = await stage.pool.fetchval(history.SIZE)
+            after = Counter(dict(await stage.pool.fetch(history.SIZE_OF_EACH)))
             events = await stage.pool.fetchval("SELECT count(*) FROM events")
         if run == bench.runs - 1:
             verified = await _must_verify(bench, "run", len({key for _, key, _ in day}))
@@ -85,8 +85,11 @@ async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
         "runs_per_second": {name: [round(rate) for rate in found] for name, found in rates.items()},
         "cpu_microseconds_per_event": {name: round(median(found)) for name, found in cpu.items()},
         "rebuilds_per_event": round(rebuilt, 3),
-        "stored_bytes_per_event": round((size_after - size) / len(day)),
-        "stored_bytes_per_event_in_all": round(size_after / events),
+        "stored_bytes_per_event": round((after.total() - before.total()) / len(day)),
+        "stored_bytes_per_event_by_relation": {
+            name: round(grown / len(day)) for name, grown in (after - before).most_common(10)
+        },
+        "stored_bytes_per_event_in_all": round(after.total() / events),
         "peak_megabytes": round(max(peaks)),
         "verified_per_second": verified,
     }
