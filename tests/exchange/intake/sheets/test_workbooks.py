@@ -1,6 +1,7 @@
 import io
 import zipfile
 from datetime import date, datetime, time
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -115,3 +116,74 @@ def test_what_only_looks_like_a_workbook_is_refused():
     assert "unpack it" in refusal(file.getvalue())
     assert "damaged" in refusal(workbook(S=[HEADER, ROW])[:900])
     assert "damaged" in refusal(b"\xd0\xcf\x11\xe0" + bytes(600))
+
+
+def ods(last_cell):
+    """The cell is the account of the last row, below two empty ones, on the second sheet."""
+
+    def row(*cells):
+        return f"<table:table-row>{''.join(cells)}</table:table-row>"
+
+    def texts(*values):
+        return [
+            f'<table:table-cell office:value-type="string"><text:p>{v}</text:p></table:table-cell>'
+            for v in values
+        ]
+
+    spaces = {
+        name: f"urn:oasis:names:tc:opendocument:xmlns:{name}:1.0" for name in ("office", "table", "text")
+    }
+    spaces["calcext"] = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+    margin = '<table:table-cell table:number-columns-repeated="2"/>'
+    gap = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    rows = (
+        row(margin, *texts(*HEADER[::-1])) + gap + row(margin, *texts("Cash", DAY, "5.00", "P1"), last_cell)
+    )
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr(
+            "content.xml",
+            "<office:document-content "
+            + " ".join(f'xmlns:{name}="{urn}"' for name, urn in spaces.items())
+            + f'><office:body><office:spreadsheet><table:table table:name="Notes">{gap}</table:table>'
+            f'<table:table table:name="S">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return file.getvalue()
+
+
+def formula(attributes, shown):
+    return (
+        f'<table:table-cell table:formula="of:=X()" {attributes}><text:p>{shown}</text:p></table:table-cell>'
+    )
+
+
+_LIBREOFFICE = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"),
+    [
+        (formula(_LIBREOFFICE, "#DIV/0!"), "#DIV/0!"),
+        (formula(_LIBREOFFICE, "#NV"), "#N/A"),
+        (formula('office:value-type="float" office:value="0"', "#REF!"), "#REF!"),
+        ('<table:table-cell table:formula="of:=X()"/>', "#NOT CALCULATED!"),
+    ],
+)
+def test_an_error_value_in_an_ods_file_is_refused(cell, shown):
+    assert refusal(ods(cell), "--suspense").startswith(
+        f"row 4: Account '{shown}' is a spreadsheet's error value"
+    )
+
+
+def test_a_formula_in_an_ods_file_gives_its_saved_value():
+    assert events(ods(formula('office:value-type="float" office:value="42"', "42")))[0]["account_id"] == "42"
+
+
+def test_an_error_value_in_an_xls_file_is_refused():
+    content = (Path(__file__).parent / "error-value.xls").read_bytes()
+    assert (
+        refusal(content, "--suspense")
+        == "row 3: Account '#N/A' is a spreadsheet's error value: correct the cell"
+    )

@@ -7,27 +7,23 @@ merged cells in a second file. A refusal goes to standard output.
 
 import json
 import math
-import re
 import resource
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from io import BytesIO
+from itertools import chain, repeat
 from pathlib import Path
-from xml.etree import ElementTree
 from zipfile import ZipFile, is_zipfile
 
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from duebook.exchange.intake.sheets import limits
+from duebook.exchange.intake.sheets.unreported_cells import ByPlace, unreported_cells
 
-# A number format such as 0000000 or 000\-0000, by which a clerk shows an account's leading zeros.
-_PADDING = re.compile(r"0[0 -]*0").fullmatch
-_ERROR_OR_FORMULA = re.compile(rb""" t=["']e["']|[<:]f[ >]""").search
 _SAVE = "save the sheet as CSV"
-# Text for some cells, by row and column.
-_ByPlace = dict[tuple[int, int], str]
 
 
 class UnreadableWorkbook(Exception):
@@ -55,7 +51,7 @@ def main(folder: Path, wanted: str) -> None:
                 f"limit of {limits.WORKBOOK_CELLS:,} cells: clear any stray cell, or {_SAVE}"
             )
         with (folder / str(len(names))).open("w") as file:
-            for line in _lines(sheet, *(_unreported_cells(archive, name) if archive else ({}, {}))):
+            for line in _lines(sheet, *unreported_cells(content, archive, name)):
                 # One long text can stand in every cell, and be stored only once.
                 if (characters := characters + file.write(line)) > limits.WORKBOOK_UNPACKED_BYTES:
                     raise _unpacks_too_far()
@@ -104,14 +100,26 @@ def _merged_down(sheet: CalamineSheet) -> list[tuple[int, int, int]]:
     ]
 
 
-def _lines(sheet: CalamineSheet, padded: _ByPlace, errors: _ByPlace) -> Iterator[str]:
-    assert sheet.start
-    # The rows given begin with the sheet's first, but their cells with the first column that is used.
-    first_column = sheet.start[1]
-    for row, values in enumerate(sheet.iter_rows()):
+def _lines(sheet: CalamineSheet, padded: ByPlace, errors: ByPlace) -> Iterator[str]:
+    assert sheet.start and sheet.end
+    first_column, errors_by_row = sheet.start[1], defaultdict(list)
+    for (row, column), text in errors.items():
+        if column >= first_column:
+            errors_by_row[row].append((column - first_column, text))
+    # The rows given begin with the sheet's first, but their cells with the first column that is used. An
+    # error value may lie to the right of them, or below.
+    below = repeat((), max(errors_by_row, default=0) - sheet.end[0])
+    for row, given in enumerate(chain(sheet.iter_rows(), below)):
+        values: list[object] = [*given]
+        for column, text in errors_by_row.get(row, ()):
+            values += [""] * (column + 1 - len(values))
+            values[column] = text
         cells, numbers = [], []
         for at, value in enumerate(values):
-            text = _text(value) if value != "" else errors.get((row, first_column + at), "")
+            if type(value) is str:
+                cells.append(value)
+                continue
+            text = _text(value)
             if type(value) in (int, float):
                 pattern = padded.get((row, first_column + at))
                 if pattern and text.isdigit() and len(text) <= min(15, pattern.count("0")):
@@ -139,56 +147,6 @@ def _text(value: object) -> str:
         # A time is stored as a fraction of a day, so 9:05 may come back a millisecond early.
         return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
     return str(value)
-
-
-def _unreported_cells(archive: ZipFile, name: str) -> tuple[_ByPlace, _ByPlace]:
-    """The format of each cell that shows leading zeros, and each error value. The library gives neither."""
-    padded: _ByPlace = {}
-    errors: _ByPlace = {}
-    if "xl/workbook.xml" not in archive.namelist():
-        return padded, errors
-    part, patterns = _part_of(archive, name), _padding_formats(archive)
-    # Parsing a sheet a second time is slow, and few have need of it.
-    if not patterns and not _ERROR_OR_FORMULA(archive.read(part)):
-        return padded, errors
-    for _, element in ElementTree.iterparse(archive.open(part)):
-        if element.tag.endswith("}row"):
-            for cell in element:
-                if len(cell) and (found := re.fullmatch("([A-Z]+)([0-9]+)", cell.get("r", ""))):
-                    column = sum((ord(c) - 64) * 26**power for power, c in enumerate(reversed(found[1])))
-                    place, value = (int(found[2]) - 1, column - 1), cell.findtext("{*}v")
-                    if cell.get("t") == "e":
-                        errors[place] = value or "#N/A"
-                    elif not value and cell.get("t", "n") == "n" and cell.find("{*}f") is not None:
-                        errors[place] = "#NOT CALCULATED!"
-                    elif pattern := patterns.get(cell.get("s", "")):
-                        padded[place] = pattern
-            element.clear()
-    return padded, errors
-
-
-def _padding_formats(archive: ZipFile) -> dict[str, str]:
-    """By the number of each style that has one."""
-    if "xl/styles.xml" not in archive.namelist():
-        return {}
-    styles = ElementTree.parse(archive.open("xl/styles.xml"))
-    codes = {
-        f.get("numFmtId"): re.sub(r'[\\"]', "", f.get("formatCode", ""))
-        for f in styles.iterfind(".//{*}numFmt")
-    }
-    return {
-        str(at): code
-        for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        if _PADDING(code := codes.get(style.get("numFmtId"), ""))
-    }
-
-
-def _part_of(archive: ZipFile, name: str) -> str:
-    sheets = ElementTree.parse(archive.open("xl/workbook.xml")).iterfind(".//{*}sheet")
-    link = next(v for s in sheets if s.get("name") == name for k, v in s.items() if k.endswith("}id"))
-    links = ElementTree.parse(archive.open("xl/_rels/workbook.xml.rels")).getroot()
-    target = next(each.get("Target", "") for each in links if each.get("Id") == link)
-    return target[1:] if target.startswith("/") else f"xl/{target}"
 
 
 def _limit(what: int, most: int) -> None:
