@@ -411,3 +411,34 @@ def test_the_public_samples_move_the_money_that_they_state():
         amount = None if kind in (None, "return.reversed") else f"{cents // 100}.{cents % 100:02d}"
         expected = [(kind, "SUSPENSE", sample["charge_id"], amount)] if kind else []
         assert brief(events, "account_id", "payment_id", "amount") == expected, sample["file"]
+
+
+def cancellation(under_way, day="01-13", **options):
+    thing = intent(under_way, **options) | {"status": "canceled", "canceled_at": seconds(day)}
+    return told("payment_intent.canceled", thing, seconds(day))
+
+
+@pytest.mark.parametrize("old", [True, False])
+def test_a_bank_debit_of_hers_that_is_cancelled_ends_at_once_and_autopay_takes_its_place(old):
+    under_way = charge("py_1", kind="us_bank_account", day="01-22", status="pending", paid=False)
+    for events in permutations(
+        [told("charge.pending", under_way), cancellation(under_way, "01-23", old=old)]
+    ):
+        issued = list(one_by_one(*events))
+        assert brief(issued, "payment_id") == [("payment.pending", "py_1"), ("payment.voided", "py_1")]
+    run = books(autopay("01-02"), *issued, day("02-27"))
+    assert run.said("balance.postponed", "date") == ["2026-01-23"]
+    assert (run.said("debit.requested", "amount"), run.waiting) == (["100.00"], [])
+
+
+def test_an_ordered_debit_that_is_cancelled_is_voided_with_no_fee():
+    under_way = charge("py_1", day="01-26", status="pending", paid=False, metadata=ORDERED)
+    run = on_autopay(*imported(told("charge.pending", under_way), cancellation(under_way, "01-27")))
+    assert (run.orders(), run.view("balance")) == ([("autopay:B1", "voided")], "100.00")
+
+
+def test_cancelling_an_intent_that_was_never_tried_or_had_failed_changes_nothing():
+    under_way = charge("py_1", kind="us_bank_account", status="pending", paid=False)
+    assert imported(cancellation(under_way)) == []
+    before = told("charge.pending", under_way), told("charge.failed", failed(under_way))
+    assert imported(*before, cancellation(under_way)) == imported(*before)

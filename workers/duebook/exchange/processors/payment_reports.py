@@ -159,6 +159,8 @@ class PaymentReports:
         paid_ids |= {booked.payment_id} if booked else set()
         if named and not order:
             yield from self._pending(named, paid_ids)
+        if named and not paid_ids:
+            yield from self._cancelled(named, order)
         for report in self._of(ReportKind.DECLINED):
             if report.id in paid_ids:
                 yield from self._failure_after_success(home, payment_id, report)
@@ -174,6 +176,18 @@ class PaymentReports:
                     f"pending {report.id}",
                     _moving(PaymentPending, account_id, report, payment_id=report.id, **fields),
                 )
+
+    def _cancelled(self, account_id: str, order: str | None) -> Iterator[tuple[str, Body]]:
+        """What was under way is voided. A charge that had failed before then keeps its fee."""
+        for cancellation in self._of(ReportKind.CANCELLED):
+            failed_ids = {r.id for r in self._of(ReportKind.DECLINED) if r.at < cancellation.at}
+            for report in self._of(ReportKind.PENDING):
+                if report.id not in failed_ids:
+                    payment_id, at = order or report.id, max(cancellation.at, report.at)
+                    yield (
+                        f"cancelled {payment_id}",
+                        body_of(PaymentVoided, account_id, at, payment_id=payment_id),
+                    )
 
     def _failure_after_success(
         self, home: str, payment_id: str, report: Report

@@ -14,6 +14,8 @@ class ReportKind(StrEnum):
     PENDING = "pending"
     PAID = "paid"
     DECLINED = "declined"
+    # It will never be paid, and no bank refused it.
+    CANCELLED = "cancelled"
     RETURNED = "returned"
     REINSTATED = "reinstated"
     # The return stands, and `cents` of it have come back in all.

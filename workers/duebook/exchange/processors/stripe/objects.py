@@ -77,6 +77,7 @@ class Intent(Struct):
     currency: str
     status: str
     created: Seconds | None = None
+    canceled_at: Seconds | None = None
     amount_received: Cents | None = None
     # Version 2022-11-15 put the second in place of the first.
     charges: Page[Charge] | None = None

@@ -47,7 +47,8 @@ _DISPUTE_TELLS = {
     "charge.dispute.funds_reinstated": ReportKind.REINSTATED,
 }
 _REFUND_TYPES = ("refund.created", "refund.updated", "refund.failed", "charge.refund.updated")
-EVENT_TYPES = (*_CHARGE_TELLS, *_INTENT_TELLS, *_DISPUTE_TELLS, *_REFUND_TYPES)
+_CANCELLED = "payment_intent.canceled"
+EVENT_TYPES = (*_CHARGE_TELLS, *_INTENT_TELLS, _CANCELLED, *_DISPUTE_TELLS, *_REFUND_TYPES)
 # Before this API version, the release of what was never captured was reported as a refund.
 _NO_REFUND_OF_A_RELEASE = "2025-03-31"
 _METHODS = {
@@ -87,6 +88,8 @@ def _of_event(event: Envelope) -> list[Report]:
         return found + [r for refund in refunds for r in of_refund(refund, event.created, report.names)]
     if kind := _INTENT_TELLS.get(event.type):
         return [r for r in of_intent(read(fields, Intent, where), event.created) if r.kind is kind]
+    if event.type == _CANCELLED:
+        return [_of_cancellation(read(fields, Intent, where), event.created)]
     if kind := _DISPUTE_TELLS.get(event.type):
         return _of_dispute(read(fields, Dispute, where), kind, event.created)
     return of_refund(read(fields, Refund, where), event.created) if event.type in _REFUND_TYPES else []
@@ -196,6 +199,23 @@ def read(fields: object, model: type[T], where: str) -> T:
         path = (where + path.rstrip("`")).lstrip(".")
         problem = problem.replace("Object missing required field", "has no").replace("Expected", "must be")
         raise Refused(f"{path}: {problem}" if path else f"is no Stripe event: it {problem}") from None
+
+
+def _of_cancellation(intent: Intent, told: int | None) -> Report:
+    """Most are of intents that were never tried. Those that were under way are known by their charges."""
+    latest = intent.latest_charge
+    charge_ids = [
+        read(latest, Linked, "data.object.latest_charge").id if isinstance(latest, dict) else latest
+    ]
+    charge_ids += (charge.id for charge in (intent.charges.data if intent.charges else ()))
+    return Report(
+        kind=ReportKind.CANCELLED,
+        id=intent.id,
+        names=_names(*dict.fromkeys(charge_ids), intent.id),
+        at=_instant(intent.canceled_at or told),
+        account_id=_text(intent.metadata, ACCOUNT),
+        order=_text(intent.metadata, PAYMENT_ID),
+    )
 
 
 def _of_dispute(dispute: Dispute, kind: ReportKind, told: int | None) -> list[Report]:
