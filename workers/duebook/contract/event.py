@@ -132,6 +132,11 @@ def bill_ref(bill_id: str) -> str:
     return "b:" + bill_id
 
 
+def reference_ref(reference: str) -> str:
+    """For what has the form of an order's reference, and was quoted when no order had it."""
+    return "o:" + reference
+
+
 def payment_ref(payment_id: str) -> str:
     # An autopay debit has no event of its own to carry a ref, so it goes by its bill's.
     if payment_id.startswith(AUTOPAY_PREFIX):

@@ -138,8 +138,11 @@ class PaymentVoided(PaymentEvent):
     listed_cents: Annotated[CentsOrZero | None, Later] = Field(
         None,
         alias="listed_amount",
-        description="Set by `duebook import`, for a row whose own status is void. "
+        description="Set by `duebook import`, for a row whose own status is void or failed. "
         "If the payment was never reported, the event does nothing and does not wait.",
+    )
+    listed_as_failed: Annotated[Flag | None, Later] = Field(
+        None, description="Set with `listed_amount`, where that status is failed."
     )
     note: Text | None = None
 

@@ -154,7 +154,9 @@ def test_a_second_charge_for_one_order_waits():
         (look_alike("02-03"), False),
         (look_alike() | {"amount": "99.00"}, False),
         (look_alike() | {"instrument_id": "bank-2"}, False),
-        (look_alike() | {"instrument_id": None}, False),
+        (look_alike() | {"instrument_id": None}, True),
+        (look_alike() | {"instrument_id": None, "method": "check"}, False),
+        (look_alike() | {"instrument_id": None, "agency": "LIHEAP"}, False),
     ],
 )
 def test_a_payment_like_an_unconfirmed_debit_waits_for_five_business_days(paid, waits):
@@ -231,7 +233,7 @@ def test_a_waiting_payment_holds_off_no_referral_for_more_than_it_would_pay():
 
 
 def test_staff_undo_a_confirmation_that_was_counted_as_a_payment():
-    run = Run(*on_autopay(), day("01-28"), payment("ch_1", "01-27", "100.00", "ach"))
+    run = Run(*on_autopay(), day("01-28"), payment("ch_1", "01-27", "100.00", "check"))
     assert run.view("balance") == "-100.00"
     run.then(reviewed("01-28", confirms=DEBIT))
     assert (run.view("balance"), run.ledger("cash")) == ("0.00", {"01-27": "100.00"})
@@ -276,6 +278,12 @@ def test_what_the_last_release_ordered_and_counted_stays_as_it_was():
     run = lived(*on_autopay(), look_alike(), stray, *later, today="02-26", tariff=upgraded)
     assert (run.orders(), run.view("balance")) == ([("autopay:B2", "ordered")], "0.00")
     assert (run.ledger("cash"), run.ledger("suspense")) == ({"01-26": "100.00", "01-27": "100.00"}, {})
+
+
+def test_a_payment_with_no_instrument_that_was_posted_before_the_upgrade_stays_posted():
+    upgraded = Tariff(shipped_tariff().text, start_dates={"look_alike_by_method": date(2026, 2, 1)})
+    run = lived(*on_autopay(), payment("ch_1", "01-27", "100.00", "ach"), today="02-02", tariff=upgraded)
+    assert (run.view("balance"), run.waiting) == ("-100.00", [])
 
 
 def test_each_order_has_a_reference_of_its_own_that_never_changes():

@@ -76,7 +76,7 @@ def test_names_memos_and_running_balances_pass(header, cells):
 
 
 def test_a_row_that_is_left_out_raises_no_doubt():
-    assert len(events(sheet("Status,Got", "Approved,110.00", "Declined,0.00"))) == 1
+    assert len(events(sheet("Status,Got", "Approved,110.00", "Pending,0.00"))) == 1
 
 
 def test_the_flag_in_the_message_has_the_column_read():

@@ -22,6 +22,8 @@ class Debited(Struct, tag="debit", frozen=True, omit_defaults=True):
     restored: bool = False
     # A restore read it back from the `transfers` topic, so it is not published again.
     was_sent: bool = False
+    # A report had quoted its reference before anything gave it a meaning, and was taken for something else.
+    reference_was_taken: bool = False
 
     @property
     def order_id(self) -> str:

@@ -42,7 +42,9 @@ SUSPENSE = "suspense"
 # A closing ends the deposit and dates the fees, and a prior obligation leaves its old account.
 # Released events are read for their new fields, such as `agency`, `low_income` and an agreement's own terms.
 ACCOUNT_LIFE = "account_life"
-CHANGES = [ORDER_TRACKING, SUSPENSE, ACCOUNT_LIFE]
+# A payment with no instrument may look like a debit by its method, though it has an id of its own.
+LOOK_ALIKE_BY_METHOD = "look_alike_by_method"
+CHANGES = [LOOK_ALIKE_BY_METHOD, ORDER_TRACKING, SUSPENSE, ACCOUNT_LIFE]
 
 
 def names() -> set[str]:

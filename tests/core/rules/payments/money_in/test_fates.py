@@ -396,3 +396,39 @@ def test_an_event_that_quotes_a_reference_before_its_order_is_made_passes_the_au
         Run(*on_autopay(), day("01-21"), quoting(order), day("01-28")) for order in (REFERENCE, DEBIT)
     )
     assert (by_reference.view("balance"), by_reference.waiting) == (by_id.view("balance"), [])
+
+
+@pytest.mark.parametrize(
+    ("early", "debited"),
+    [
+        (payment(REFERENCE, "01-03", "40.00", "ach"), "60.00"),
+        (payment("P1", "01-03", "50.00", "ach", identification_number=REFERENCE), "50.00"),
+        (payment("P1", "01-03", "40.00", "ach", confirms=REFERENCE), "100.00"),
+        (event("payment.declined", "01-03", payment_id=REFERENCE, reason="insufficient_funds"), "100.00"),
+        (returned(REFERENCE, "01-03"), "100.00"),
+        (voided(REFERENCE, "01-03"), "100.00"),
+    ],
+)
+def test_a_report_that_quotes_a_reference_before_its_bill_means_the_same_once_the_debit_is_ordered(
+    early, debited
+):
+    """Each run is audited as `verify` would."""
+    run = by_day(opened(), autopay("01-02"), early, january(), today="01-27")
+    assert run.said("debit.requested", "amount") == [debited]
+    run.then(payment("late", "01-02", "1.00"))
+    assert run.said("debit.requested", "amount") == [debited]
+
+
+def test_a_confirmation_that_comes_after_its_debit_with_too_early_a_stamp_is_no_new_money():
+    run = Run(*on_autopay(), day("01-27"), payment(REFERENCE, "01-03", "100.00", "ach"))
+    assert (run.view("balance"), run.orders(), run.waiting) == ("0.00", [(DEBIT, "confirmed")], [])
+
+
+def test_a_confirmation_that_names_neither_order_nor_instrument_waits_until_staff_say_what_it_is():
+    run = lived(*on_autopay(), payment("ch_1", "01-27", "100.00", "ach"), today="01-28")
+    assert run.reasons_waiting() == [
+        "payment ch_1 has the method and amount of order autopay:B1: is it the same money?"
+    ]
+    assert run.view("balance") == "0.00"
+    run.then(reviewed("ch_1", "01-28", confirms=DEBIT))
+    assert (run.view("balance"), run.orders(), run.waiting) == ("0.00", [(DEBIT, "confirmed")], [])

@@ -1,6 +1,7 @@
 """A file that comes again in another shape counts once, and what only looks like it is credited."""
 
 import json
+from itertools import chain, combinations
 from pathlib import Path
 
 import pytest
@@ -219,3 +220,47 @@ def test_files_that_differ_are_told_apart_though_their_accounts_have_no_digits()
     content = "Account,Amount,Date,Method\nELM,50.00,2026-03-14,Cash\n{},1.00,2026-03-14,Cash\n"
     run = booked(*events(content.format("OAK")), *events(content.format("FIR")))
     assert [each["account_id"] for each in run.waiting] == ["ELM"]
+
+
+@pytest.mark.parametrize(
+    "named", [("Memo", "x"), ("Ref", "R7"), ("Payment ID", "K-17"), ("Payment ID", "1001")]
+)
+@pytest.mark.parametrize("date", ["03/04/2026", "03/04/2026 13:30"])
+def test_a_file_that_is_imported_again_with_several_flags_changed(named, date):
+    content = f"Account,Amount,Date,{named[0]}\nA1,50.00,{date},{named[1]}\nA2,7.00,{date},{named[1]}9\n"
+    first = {"--source": "lockbox", "--method": "check", "--date-order": "mdy"}
+    changes = {"--source": "kiosk", "--method": "cash", "--date-order": "dmy", "--zone": "America/Chicago"}
+    once = events(content, *chain(*first.items()))
+    for changed in chain(*(combinations(changes.items(), n) for n in (1, 2, 3, 4))):
+        again = events(content, *chain(*(first | dict(changed)).items()))
+        assert booked(*once, *again).views["A1"]["credit"] == "50.00", changed
+
+
+def exported(status, method="ACH", date="2026-03-14", name="Transaction ID"):
+    return sheet(f"{name},Amount,Date,Method,Status", f"TX480011,50.00,{date},{method},{status}")
+
+
+@pytest.mark.parametrize(
+    ("paid", "later", "outcome"),
+    [
+        ({}, {"status": "Failed"}, (None, 0)),
+        ({}, {"status": "Rejected - closed", "date": "2026-03-17"}, (None, 0)),
+        ({"method": "Visa"}, {"status": "Declined", "date": "2026-03-15"}, (None, 0)),
+        ({"method": "Visa", "date": "2026-03-14 9:05"}, {"status": "Failed"}, (None, 0)),
+        ({"method": "Visa"}, {"status": "Declined"}, ("50.00", 1)),
+        ({"name": "Reference"}, {"status": "Failed"}, ("50.00", 1)),
+        ({}, {"status": "Failed", "date": "2026-04-14"}, ("50.00", 1)),
+        ({}, {"status": "Failed", "date": "2026-03-13"}, ("50.00", 0)),
+        ({}, {"status": "Pending"}, ("50.00", 0)),
+    ],
+)
+def test_a_payment_that_a_later_export_lists_as_failed(paid, later, outcome):
+    failure = exported(**paid | later)
+    assert fate(*exported("Settled", **paid), *failure) == outcome
+    assert not failure or (fate(*failure), booked(*failure).said("payment.declined")) == ((None, 0), [])
+
+
+def test_a_failed_attempt_or_a_failed_refund_takes_nothing_back():
+    header, start = "Transaction ID,Amount,Date,Type,Status", "TX480011,50.00,2026-03-14"
+    assert fate(*sheet(header, f"{start},Sale,Failed", f"{start},Sale,Settled")) == ("50.00", 0)
+    assert fate(*exported("Settled"), *sheet(header, f"{start},Refund,Failed")) == ("50.00", 0)

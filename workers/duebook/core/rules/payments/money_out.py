@@ -15,7 +15,7 @@ from duebook.contract.accounts import RefundPaid
 from duebook.contract.bills import BillCancelled, BillIssued, CreditIssued
 from duebook.contract.conversion import AccountConverted
 from duebook.contract.derived_ids import order_reference
-from duebook.contract.event import AUTOPAY_PREFIX, Event
+from duebook.contract.event import AUTOPAY_PREFIX, Event, reference_ref
 from duebook.contract.money import dollars
 from duebook.contract.return_codes import ENDS_DEBITS, NO_FAULT
 from duebook.contract.transfers import DebitRequested, RefundIssued
@@ -88,7 +88,12 @@ def debit(
     if payment_id.startswith(AUTOPAY_PREFIX) and doubts_amount_due(fold, payment_id):
         return
     if not doubts_debit(fold, instrument_id, fold.day):
-        _order(fold, Debited(fold.day, payment_id, cents, method, instrument_id, restored))
+        account = fold.account
+        is_taken = (
+            reference_ref(order_reference(account.account_id, "debit", payment_id)) in account.other_refs
+        )
+        means = method, instrument_id
+        _order(fold, Debited(fold.day, payment_id, cents, *means, restored, reference_was_taken=is_taken))
 
 
 def refund(fold: Fold, refund_id: str, cents: int) -> None:

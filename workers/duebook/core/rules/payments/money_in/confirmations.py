@@ -7,7 +7,7 @@ that comes after its order has failed is a retry, and is posted.
 from datetime import time
 
 from duebook.contract.derived_ids import BANK_ENTRY_PREFIX, ROW_PREFIX, is_debit_reference, order_reference
-from duebook.contract.event import AUTOPAY_PREFIX, payment_ref
+from duebook.contract.event import AUTOPAY_PREFIX, payment_ref, reference_ref
 from duebook.contract.money import dollars
 from duebook.contract.payments import PaymentReceived
 from duebook.contract.service_area import ZONE
@@ -22,6 +22,7 @@ from duebook.core.rules.payments.money_in.verdicts import claims_of, verdict_of
 from duebook.core.rules.payments.receipts import MOVED_OUT, ORDER_IDS, PAYMENTS, Payment
 from duebook.core.rules.payments.scheduled_payments import SCHEDULES
 from duebook.core.rules.payments.suspense import SUSPENDED
+from duebook.core.tariff import start_dates
 
 # The order that each dismissed look-alike is taken for.
 _TAKEN_FOR = Records[str, str](KeyedBy.PAYMENT, OnUndoing.BIND)
@@ -74,11 +75,17 @@ def _with_reference(fold: Fold, text: str | None) -> str | None:
     if order := next((order for order in fold.account.orders if order.reference == reference), None):
         return order.order_id
     ordered = [payment_id for payment_id, payment in fold.every(PAYMENTS).items() if payment.is_ordered]
-    ordered += [order.payment_id for order in fold.orders_to_come(Debited)]
+    # A report that the order was made in spite of, and so for what that left unpaid, is not about it.
+    ordered += [order.payment_id for order in fold.orders_to_come(Debited) if not order.reference_was_taken]
     # An event must mean the same before and after its order is made.
     ordered += [scheduled.payment_id for scheduled in fold.account.scheduled]
     ordered += [AUTOPAY_PREFIX + collection.name for collection in fold.account.autopay.collections]
-    return next((each for each in ordered if order_reference(account_id, "debit", each) == reference), None)
+    order_id = next(
+        (each for each in ordered if order_reference(account_id, "debit", each) == reference), None
+    )
+    if order_id is None:
+        fold.account.note_other_refs([reference_ref(reference)])
+    return order_id
 
 
 def _claimed_order(fold: Fold, event: PaymentReceived) -> str | None:
@@ -218,12 +225,14 @@ def _looks_like(fold: Fold, event: PaymentReceived) -> str | None:
     payment_id, days = event.payment_id, fold.terms.look_alike_business_days
     if event.confirms or not days or payment_id.startswith(AUTOPAY_PREFIX):
         return None
-    # A bank's entry, or a row with no id, has no instrument to go by.
-    is_unnamed = bool(event.seen_in_file) and payment_id.startswith((ROW_PREFIX, BANK_ENTRY_PREFIX))
+    # Before this start date, only a bank's entry or a row with no id went by its method.
+    goes_by_method = bool(event.seen_in_file) and payment_id.startswith((ROW_PREFIX, BANK_ENTRY_PREFIX))
+    if fold.day >= fold.start_date(start_dates.LOOK_ALIKE_BY_METHOD) and not event.agency:
+        goes_by_method = True
     for order in fold.account.orders:
         has_its_means = order.instrument_id == event.instrument_id
         if not event.instrument_id:
-            has_its_means = is_unnamed and order.method == event.method
+            has_its_means = goes_by_method and order.method == event.method
         if (
             (order.status, order.amount_cents) == ("ordered", event.amount_cents)
             and has_its_means

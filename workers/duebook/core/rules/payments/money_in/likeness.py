@@ -124,12 +124,19 @@ def _comparable(text: str) -> str:
 
 
 def _other_day(event: PaymentReceived, day: date) -> date | None:
-    if event.seen_in_file and event.seen_in_file.day_first and day.day <= 12:
-        return date(day.year, day.day, day.month)
-    if event.known_as and (written_at := event.known_as.occurred_at):
-        written_day = written_at.astimezone(ZONE).date()
-        return written_day if abs(written_day - day).days > _ZONES_DIFFER_BY_DAYS else None
-    return None
+    written_at = event.known_as and event.known_as.occurred_at
+    written_day = written_at.astimezone(ZONE).date() if written_at else day
+    is_moved_by_a_zone = abs(written_day - day).days <= _ZONES_DIFFER_BY_DAYS
+    is_day_first = event.seen_in_file and event.seen_in_file.day_first
+    if is_day_first and (
+        other := with_day_and_month_changed_over(written_day if is_moved_by_a_zone else day)
+    ):
+        return other
+    return None if is_moved_by_a_zone else written_day
+
+
+def with_day_and_month_changed_over(day: date) -> date | None:
+    return date(day.year, day.day, day.month) if day.day <= 12 else None
 
 
 def could_be_alike(one: Sighting, other: Sighting) -> bool:
@@ -240,9 +247,11 @@ def under_the_same_id(first: Report, later: Report) -> Likeness:
     days = abs(later.day - first.day).days
     if first.sender != later.sender:
         if days <= SETTLES_WITHIN_DAYS:
-            return Likeness.NONE if are_apart(first, later) else _from_two_senders(first, later)
+            if are_apart(first, later):
+                return Likeness.NONE
+            return _from_two_senders(first, later) or _maybe(_is_read_again(first, later))
         is_distinctive = len(first.own_id) >= _DISTINCTIVE_CHARACTERS
-        return Likeness.MAYBE if is_distinctive or may_share_a_sender(first, later) else Likeness.NONE
+        return _maybe(is_distinctive or may_share_a_sender(first, later) or _is_read_again(first, later))
     if days > SETTLES_WITHIN_DAYS:
         return Likeness.MAYBE
     if _differ(first.event.check_number, later.event.check_number) or _differ(first.trace, later.trace):
@@ -258,6 +267,10 @@ def likeness(one: Report, other: Report) -> Likeness:
     """For reports whose `payment_id`s differ, or of which one was moved here."""
     if not could_be_alike(one.sighting, other.sighting) or are_apart(one, other):
         return Likeness.NONE
+    return _by_what_they_say(one, other) or _maybe(_is_read_again(one, other))
+
+
+def _by_what_they_say(one: Report, other: Report) -> Likeness:
     is_one_id = one.own_id == other.own_id != ""
     if one.moved_as or other.moved_as:
         return _of_a_moved_payment(one, other)
@@ -282,6 +295,31 @@ def likeness(one: Report, other: Report) -> Likeness:
     return _maybe(is_new and (_same_method(one, other) or one.sender not in _ANY_SENDER))
 
 
+def _is_read_again(one: Report, other: Report) -> bool:
+    """Whether they may be one row, imported again with other flags.
+
+    Flags can give a row's sender and method, and change how its date is read. So this goes only by the rest.
+    """
+    if one.own_id != other.own_id or one.kind != other.kind or one.kind == "entry":
+        return False
+    if one.moved_as or other.moved_as or (one.event.account_id == SUSPENSE and one.sender != other.sender):
+        return False
+    if one.kind == "lasting":
+        # Such a row does not say what its cell held, so any zone or order of dates may have moved it.
+        mine, theirs = one.minutes[0].replace(tzinfo=None), other.minutes[0].replace(tzinfo=None)
+        days = filter(None, (mine.date(), with_day_and_month_changed_over(mine.date())))
+        gaps = (abs(datetime.combine(day, mine.time()) - theirs) for day in days)
+        return any(not gap or (one.is_timed and other.is_timed and _is_a_zones_gap(gap)) for gap in gaps)
+    if not (_same_day(one, other) or _is_misdated(one.sighting, other.sighting)):
+        return False
+    if one.kind == "reference":
+        return True
+    # With no id, the time of day must show it, or else the other rows of its file's day.
+    if one.is_timed and other.is_timed:
+        return one.has_evidence or other.has_evidence
+    return _same_batch(one, other) and one.seen.batch_rows > 1
+
+
 def _from_two_senders(one: Report, other: Report) -> Likeness:
     """Under one id and within a week, as when a processor's file lists what its events have reported."""
     if abs(one.day - other.day).days > SETTLES_WITHIN_DAYS:
@@ -297,7 +335,7 @@ def _from_two_senders(one: Report, other: Report) -> Likeness:
     if is_distinctive:
         is_sure = _same_method(one, other) or len(one.own_id) >= _UNMISTAKABLE_CHARACTERS
         return Likeness.SAME if is_sure and not _IS_A_COUNT(one.own_id) else Likeness.MAYBE
-    # Ids belong to their sender. But one file may have been imported again with a corrected --source.
+    # Ids belong to their sender, and two who count may reach the same number.
     is_chance = _IS_A_COUNT(one.own_id) and set(one.minutes).isdisjoint(other.minutes)
     return _maybe((_same_method(one, other) and not is_chance) or _same_number(one, other))
 
@@ -382,7 +420,11 @@ def _gained_an_id_and_a_zone(one: Report, other: Report) -> bool:
 
 def _differ_by_a_zone(old: Report, new: Report) -> bool:
     gaps = (abs(new.minutes[0].replace(tzinfo=None) - at.replace(tzinfo=None)) for at in old.minutes)
-    return old.is_timed and any(gap <= _ZONES_DIFFER_BY and not gap % timedelta(hours=1) for gap in gaps)
+    return old.is_timed and any(map(_is_a_zones_gap, gaps))
+
+
+def _is_a_zones_gap(gap: timedelta) -> bool:
+    return gap <= _ZONES_DIFFER_BY and not gap % timedelta(hours=1)
 
 
 def _gained_an_id(old: Report, new: Report) -> bool:

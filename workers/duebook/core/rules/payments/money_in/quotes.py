@@ -14,7 +14,8 @@ from duebook.contract.payments import (
     PaymentVoided,
     ReturnReversed,
 )
-from duebook.core.rules.payments.money_in.likeness import SETTLES_WITHIN_DAYS
+from duebook.core.account.payment_methods import CARDS
+from duebook.core.rules.payments.money_in.likeness import SETTLES_WITHIN_DAYS, Report
 from duebook.core.rules.payments.money_in.payments import ReportedPayment, ReportedPayments
 
 QUOTING = (
@@ -102,7 +103,7 @@ def _named(payments: ReportedPayments, entry: Entry) -> list[ReportedPayment]:
 
 
 def is_listed_as_void(entry: Entry) -> bool:
-    """A file's row whose status is void. Mostly it was void from the start, and was never a payment."""
+    """A file's row whose status is void or failed. Mostly it was so from the start, and never a payment."""
     return isinstance(entry.event, PaymentVoided) and entry.event.listed_cents is not None
 
 
@@ -118,7 +119,15 @@ def listed_as_void(payments: ReportedPayments, entry: Entry) -> tuple[ReportedPa
     # With no lasting id, it may be another attempt of that day. So it may under an id that was used long ago.
     is_near = (entry.day - payment.first.day).days <= SETTLES_WITHIN_DAYS
     has_its_id = any(report.kind == "lasting" for report in payment.reports)
+    if entry.event.listed_as_failed and _may_have_been_tried_again(payment.first, entry):
+        return payment, False
     return payment, bool(own) and has_its_id and is_near and cents in (0, payment.first.cents)
+
+
+def _may_have_been_tried_again(paid: Report, failure: Entry) -> bool:
+    """A card fails at once, so with no time of day the success may be the later. A bank takes days."""
+    is_same_day = paid.day == failure.day and not paid.is_timed
+    return is_same_day and paid.event.method in CARDS
 
 
 def name_for(entry: Entry, found: Sequence[ReportedPayment]) -> str:

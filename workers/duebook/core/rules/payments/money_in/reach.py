@@ -17,7 +17,12 @@ from duebook.contract.payments import (
 from duebook.core.account.memory import EarlierStepsNeeded, HistoryNeeded
 from duebook.core.account.subjects import Account
 from duebook.core.rules.payments.money_in import quotes
-from duebook.core.rules.payments.money_in.likeness import SETTLES_WITHIN_DAYS, could_be_alike, sighting_of
+from duebook.core.rules.payments.money_in.likeness import (
+    SETTLES_WITHIN_DAYS,
+    could_be_alike,
+    sighting_of,
+    with_day_and_month_changed_over,
+)
 from duebook.core.rules.payments.money_in.payments import APART
 
 _DECLINED = "declined:"
@@ -55,7 +60,7 @@ def days_in_reach(day: date) -> tuple[date, date]:
 
     That is the day that its row had, if it was once read with the day and the month changed over.
     """
-    return day - timedelta(SETTLES_WITHIN_DAYS), date(day.year, day.day, day.month) if day.day <= 12 else day
+    return day - timedelta(SETTLES_WITHIN_DAYS), with_day_and_month_changed_over(day) or day
 
 
 def note_declined(account: Account, payment_id: str) -> None:

@@ -298,9 +298,9 @@ class _Judging:
             return _with(entry, {"payment_id": name}, _ORDINARY)
         verdict = Verdict(is_passed_over=True)
         if name:
-            verdict = Verdict(
-                like=name, reason=f"a file lists a row like payment {name} as void: is it that one?"
-            )
+            status = "failed" if getattr(entry.event, "listed_as_failed", None) else "void"
+            reason = f"a file lists a row like payment {name} as {status}: is it that one?"
+            verdict = Verdict(like=name, reason=reason)
         # Under a name that no payment has, so that nothing takes it for a void that took effect.
         return _with(entry, {"payment_id": f"{quotes.quoted_id(entry)} (listed as void)"}, verdict)
 

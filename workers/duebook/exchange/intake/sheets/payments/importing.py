@@ -28,6 +28,7 @@ from duebook.exchange.intake.sheets.payments.evidence import Evidence
 from duebook.exchange.intake.sheets.payments.meaning import (
     Meaning,
     Meanings,
+    has_failed,
     is_a_transaction,
     is_void_itself,
     method_of,
@@ -138,6 +139,8 @@ class _Import:
         is_foreign = row.fields.get("currency", "USD").upper() not in US_DOLLARS
         if meaning in _TAKING_BACK and not is_foreign:
             return self._set_aside(row, meaning)
+        if meaning is Meaning.UNPAID and not is_foreign:
+            self._set_aside_failure(row)
         if not is_payment and meaning in _LEFT_OUT:
             return self._leave_out(row, *_LEFT_OUT[meaning])
         if is_foreign:
@@ -229,27 +232,40 @@ class _Import:
             {"net": -cents, "kept": -cents} if is_undoing else {}
         )
 
+    def _set_aside_failure(self, row: SheetRow) -> None:
+        """An earlier export may have listed it as paid, unless no import could have made a payment of it."""
+        with suppress(ValueError):
+            if has_failed(row) and self._split.join(row, Meaning.UNPAID):
+                if "fee" in row:
+                    _take_out_fee(row)
+                about = self._account_id(row), self._instant(row, "date"), row.cents("amount"), None
+                if about[2] > 0:
+                    self._taken_back.append(taken_back.TakenBack(row, Meaning.UNPAID, *about))
+
     def _add_taken_back(self) -> None:
         for each, event in taken_back.events_for(
             self._taken_back, self._events, self._notes.ordinal, self._sheet.fault
         ):
+            has_only_failed = each.meaning is Meaning.UNPAID
             if event is None:
-                self._leave_out(each.row, *_LEFT_OUT[each.meaning])
+                if not has_only_failed:
+                    self._leave_out(each.row, *_LEFT_OUT[each.meaning])
                 if not (event := self._void_of_an_earlier_export(each)):
                     continue
             key = repr([event["type"], event["account_id"], event.get("refund_id") or event["payment_id"]])
             try:
                 earlier = self._events.add(each.row.number, self._body(event), key)
             except Refused as refusal:
-                self._sheet.fault(each.row.number, str(refusal))
+                if not has_only_failed:
+                    self._sheet.fault(each.row.number, str(refusal))
                 continue
-            if earlier and not earlier[1] and each.meaning is not Meaning.VOID:
+            if earlier and not earlier[1] and event["type"] != PaymentVoided.TYPE:
                 self._sheet.fault(each.row.number, f"has the id of another refund, in row {earlier[0]}")
 
     def _void_of_an_earlier_export(self, each: taken_back.TakenBack) -> dict[str, Any] | None:
         """An earlier file may have listed the row while it stood. Only the rules can know that."""
         row = each.row
-        if not is_void_itself(row):
+        if not (each.meaning is Meaning.UNPAID or is_void_itself(row)):
             return None
         try:
             payment_id = self._payment(row, each.at, each.cents)[0]["payment_id"]
@@ -258,7 +274,8 @@ class _Import:
         if payment_id in each.standing_ids:
             return None
         about = {"payment_id": payment_id, "listed_amount": dollars(each.cents)}
-        return self._start(row, PaymentVoided.TYPE, each.at) | about
+        status = {"listed_as_failed": True} if each.meaning is Meaning.UNPAID else {}
+        return self._start(row, PaymentVoided.TYPE, each.at) | about | status
 
     def _payment(self, row: SheetRow, at: datetime, cents: int) -> tuple[dict[str, Any], dict[str, str]]:
         """The row as a payment, and the marks that tell it from equal rows."""

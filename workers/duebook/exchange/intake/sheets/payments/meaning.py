@@ -12,6 +12,7 @@ from duebook.exchange.intake.sheets.payments.vocabulary import (
     METHODS,
     OUTCOMES,
     REASONS,
+    UNDECIDED,
     return_code,
     without_remark,
 )
@@ -28,6 +29,7 @@ _WORD_FIELDS = (
     "reason",
     "third_party",
 )
+_NO_PAYMENTS = {"refund", "void", "return", "debit"}
 _WAYS_REMEMBERED = 4096
 
 
@@ -64,6 +66,16 @@ def is_void_itself(row: SheetRow) -> bool:
     )
     is_said = any(_outcome(row, name) == "void" for name in _OUTCOME_FIELDS)
     return bool(is_said or is_flagged) and not is_a_transaction(row)
+
+
+def has_failed(row: SheetRow) -> bool:
+    """For an unpaid row: whether its status says that its payment is over. A refund's failure does not."""
+    said = [name for name in _OUTCOME_FIELDS if _outcome(row, name) == "unpaid"]
+    words = {squeeze(without_remark(row.said(name), IMPORTED_OUTCOMES)) for name in said}
+    is_of_a_payment = not {_outcome(row, name) for name in _OUTCOME_FIELDS} & _NO_PAYMENTS and not _is_debit(
+        row
+    )
+    return is_of_a_payment and not words <= UNDECIDED.keys()
 
 
 def method_of(row: SheetRow) -> str:

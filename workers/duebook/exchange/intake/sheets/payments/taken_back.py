@@ -26,7 +26,7 @@ _BESIDE = 100
 
 @dataclass
 class TakenBack:
-    """One void, refund or debit, as its row gives it."""
+    """One void, refund, debit or failure, as its row gives it."""
 
     row: SheetRow
     meaning: Meaning
@@ -87,6 +87,9 @@ def events_for(
     # Rows that name their payment have it before any other row can take it by its amount.
     for each in sorted(rows, key=lambda each: ("original_payment_id" not in each.row, each.at)):
         each.standing_ids = payments[each.account_id].ids
+        if each.meaning is Meaning.UNPAID:
+            yield each, None  # Beside a payment in the same file, it is only an attempt that failed.
+            continue
         try:
             yield each, _event(each, payments[each.account_id], ordinal)
         except ValueError as error:

@@ -115,6 +115,8 @@ IMPORTED_OUTCOMES = OUTCOMES | word_list(
     void="voided, cancelled, canceled, cancel, cancellation, void sale, sale void, payment void",
     refund="partial refund, card refund, payment refund",
 )
+# The words for an unpaid row that may yet be paid. The others say that it has failed.
+UNDECIDED = word_list(unpaid="pending, scheduled, authorized, processing, in progress")
 DIRECTIONS = word_list(
     credit="c, cr, crdt, in, incoming, inbound, deposit, payment",
     debit="d, dr, db, dbit, out, outgoing, outbound, withdrawal",
