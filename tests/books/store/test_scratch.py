@@ -18,7 +18,10 @@ def test_it_agrees_with_a_list_and_two_dictionaries(monkeypatch, keys_in_memory)
     rng, items, by_key, totals = random.Random(1), [], {}, {}
     with scratch() as kept:
         for line in range(2000):
-            key, body = rng.choice([None, f"é\0{rng.randrange(300)}"]), rng.randbytes(rng.choice([0, 9, 250]))
+            key, body = (
+                rng.choice([None, f"é\0{rng.randrange(300)}"]),
+                rng.randbytes(rng.choice([0, 9, 250, 1500])),
+            )
             assert kept.add(line, body, key) == by_key.get(key)
             if key not in by_key:
                 items.append((line, body))

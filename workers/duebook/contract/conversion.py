@@ -1,6 +1,5 @@
 """An account's standing in the system that kept it before, and the output that answers it."""
 
-from collections import Counter
 from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Annotated, ClassVar, Literal, Self
@@ -231,8 +230,11 @@ class AccountConverted(AccountEvent):
 
 
 def _require_once(name: str, ids: Iterable[str]) -> None:
-    if repeated := [each for each, times in Counter(ids).items() if times > 1]:
-        raise ValueError(f"{name}: the id {repeated[0]!r} is given twice")
+    seen = set()
+    for each in ids:
+        if each in seen:
+            raise ValueError(f"{name}: the id {each!r} is given twice")
+        seen.add(each)
 
 
 class ConversionApplied(Owing):

@@ -232,7 +232,7 @@ def may_need_masking(raw: bytes, fields: dict[str, Any]) -> bool:
     return not fields.keys() <= _plain_names() and any(
         isinstance(value := fields[name], dict | list)
         or _NAMES_A_NUMBER(name)
-        or (isinstance(value, str) and len(value) > 12)
+        or (isinstance(value, str) and len(value) > 12 and name not in _id_names())
         for name in fields.keys() - _plain_names()
     )
 

@@ -121,7 +121,7 @@ async def read(db: Connection, keys: set[tuple[str, bool, str]]) -> dict[tuple[s
     for account_id, report, day, name in _named_as_the_rules_do(records):
         its_key = (account_id, *name)
         _note(known.setdefault(its_key, Known(*its_key)), report, day)
-        for key in keys & {(account_id, *_name(report)), its_key}:
+        for key in {(account_id, *_name(report)), its_key} & keys:
             found.setdefault(key, known[its_key])
     return found
 

@@ -1,9 +1,11 @@
-"""Which of a file's payments and returns the books may hold already, found without reading any history."""
+"""What the books hold already of the things that a file reports."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
 from duebook.books.store.database import Connection
+from duebook.contract.parsing import Entry, reread
 
 # The account, the type and the ref. Then, for an event under another ref to be like it: its cents, or None
 # for any; the first day that it can have; and one earlier day.
@@ -29,3 +31,17 @@ async def find_alike(db: Connection, sought: Sequence[Sought]) -> list[tuple[int
         *zip(*sought, strict=True),
     )
     return [(place, source, event_id) for place, source, event_id in records]
+
+
+async def events_of_types(
+    db: Connection, account_ids: Sequence[str], types: Sequence[str]
+) -> dict[str, list[Entry]]:
+    """By account, for the accounts that have any."""
+    query = (
+        "SELECT name, body FROM unnest($1::text[]) name,"
+        " LATERAL (SELECT body FROM events WHERE account_id = name AND type = ANY($2::text[]) OFFSET 0) e"
+    )
+    found = defaultdict(list)
+    for account_id, body in await db.fetch(query, account_ids, types):
+        found[account_id].append(reread(body.encode()))
+    return found

@@ -74,19 +74,6 @@ async def read(db: Connection, account_ids: Sequence[str]) -> dict[str, StoredHi
     return found
 
 
-async def events_of_types(
-    db: Connection, account_ids: Sequence[str], types: Sequence[str]
-) -> dict[str, list[Entry]]:
-    """By account, for the accounts that have any."""
-    query = (
-        "SELECT account_id, body FROM events WHERE account_id = ANY($1::text[]) AND type = ANY($2::text[])"
-    )
-    found = defaultdict(list)
-    for account_id, body in await db.fetch(query, account_ids, types):
-        found[account_id].append(reread(body.encode()))
-    return found
-
-
 async def events_on(db: Connection, account_id: str, day: date) -> list[Entry]:
     query = "SELECT body FROM events WHERE account_id = $1 AND date = $2"
     return [reread(body.encode()) for (body,) in await db.fetch(query, account_id, day)]

@@ -16,6 +16,8 @@ from duebook.base.errors import DuebookError
 # Before each item's body: its line, and the body's length.
 _HEAD = Struct("<qI")
 _BLOCK_BYTES = 1 << 18
+# One read of this size is enough for most items.
+_MOST_ITEMS_BYTES = 1 << 10
 _KEYS_IN_MEMORY = 50_000
 _HASHES = 1 << 26
 
@@ -114,8 +116,10 @@ class Scratch:
             place += at
 
     def _item_at(self, place: int) -> tuple[int, bytes]:
-        line, length = _HEAD.unpack(self._read(place, _HEAD.size))
-        return line, self._read(place + _HEAD.size, length)
+        line, length = _HEAD.unpack_from(block := self._read(place, _MOST_ITEMS_BYTES))
+        if len(body := block[_HEAD.size : _HEAD.size + length]) < length:
+            body = self._read(place + _HEAD.size, length)
+        return line, body
 
     def _read(self, place: int, length: int) -> bytes:
         if place < self._written:

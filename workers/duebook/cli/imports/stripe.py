@@ -12,12 +12,12 @@ from duebook.cli import services
 from duebook.cli.output import Json, count
 from duebook.cli.whole_file import DryRun, Encoding, publish_whole
 from duebook.contract.money import to_cents
-from duebook.contract.parsing import Refused, encode_json, parse, refuse_future
+from duebook.contract.parsing import Refused, encode_json
 from duebook.contract.payments import SUSPENSE
 from duebook.exchange.intake.findings import FileTotals, Findings
-from duebook.exchange.intake.readers import CheckedEvents, FileSummary
+from duebook.exchange.intake.readers import CheckedEvent, CheckedEvents, FileSummary
 from duebook.exchange.processors import reports
-from duebook.exchange.processors.memory import take_in
+from duebook.exchange.processors.memory import take_in_all
 from duebook.exchange.processors.payment_reports import PaymentReports, by_matter
 from duebook.exchange.processors.stripe import NAME
 from duebook.exchange.processors.stripe.files import read_file
@@ -43,19 +43,21 @@ def stripe(
         groups = by_matter(contents.reports)
         lines = [contents.reports[group[0]] for group in groups]
         # Nothing is kept in the database until the file, taken alone, has passed.
-        matters = list(map(_alone, groups))
+        matters, checked = list(map(_alone, groups)), dict[str, CheckedEvent]()
         for line, matter in zip(lines, matters, strict=True):
             try:
                 for issued in matter.issued:
-                    refuse_future(parse(encode_json(issued.event)), events.latest_us)
+                    checked[issued.event["id"]] = events.check(line, encode_json(issued.event))
             except Refused as refusal:
                 findings.faults.add(f"line {line}: {refusal}")
         if findings.faults.count:
             return FileSummary()
-        for line, matter in zip(lines, _with_the_books(groups, findings, dry_run) or matters, strict=True):
+        for line, matter in zip(lines, _with_the_books(matters, findings, dry_run) or matters, strict=True):
             for event in (issued.event for issued in matter.issued):
                 try:
-                    is_repeat = events.add(line, encode_json(event))
+                    is_repeat = events.keep(
+                        checked.get(event["id"]) or events.check(line, encode_json(event))
+                    )
                 except Refused:
                     continue  # It came by the webhook, and is already a dead letter.
                 if event["account_id"] == SUSPENSE and "amount" in event and not is_repeat:
@@ -91,13 +93,14 @@ def _alone(group: "Sequence[reports.Report]") -> PaymentReports:
 
 
 def _with_the_books(
-    groups: "Sequence[Sequence[reports.Report]]", findings: Findings, dry_run: bool
+    matters: Sequence[PaymentReports], findings: Findings, dry_run: bool
 ) -> "list[PaymentReports] | None":
     """A dispute names only its charge, whose account an earlier file or webhook may have given."""
 
     async def ask() -> "list[PaymentReports]":
         async with services.database(reports=False) as pool:
-            return [await take_in(pool, NAME, group, keep=not dry_run) for group in groups]
+            groups = [matter.reports for matter in matters]
+            return await take_in_all(pool, NAME, groups, keep=not dry_run)
 
     if not dry_run:
         return services.run(ask())

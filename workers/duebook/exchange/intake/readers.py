@@ -67,16 +67,29 @@ class CheckedEvents:
 
         Then returns that one's line, and whether it says the same. Raises Refused for an invalid event.
         """
+        return self.keep(self.check(line, raw), key)
+
+    def check(self, line: int, raw: bytes) -> CheckedEvent:
+        """The first half of `add`, which keeps nothing."""
         entry = parse(raw)
         refuse_future(entry, self.latest_us)
-        event, body, identity = entry.event, entry.body, entry.identity
-        kind, cents, is_unsure = event.TYPE, _cents(event), may_be_misread(event)
-        checked = CheckedEvent(
-            line, body, kind, entry.account_id, identity, entry.ref, entry.day, cents, is_unsure
+        event = entry.event
+        return CheckedEvent(
+            line,
+            entry.body,
+            event.TYPE,
+            entry.account_id,
+            entry.identity,
+            entry.ref,
+            entry.day,
+            _cents(event),
+            may_be_misread(event),
         )
-        earlier = self._scratch.add(line, _pack(checked), key or repr(identity))
-        (self.repeats if earlier else self.findings.totals).add(kind, cents)
-        return earlier and (earlier[0], same_event(_unpack(earlier[1]).body, body))
+
+    def keep(self, event: CheckedEvent, key: str | None = None) -> tuple[int, bool] | None:
+        earlier = self._scratch.add(event.line, _pack(event), key or repr(event.identity))
+        (self.repeats if earlier else self.findings.totals).add(event.type, event.cents)
+        return earlier and (earlier[0], same_event(_unpack(earlier[1]).body, event.body))
 
     def get(self, key: str) -> CheckedEvent:
         return _unpack(self._scratch.get(key))

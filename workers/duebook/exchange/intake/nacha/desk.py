@@ -5,12 +5,12 @@ often an entry is imported, its event has one body.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Container, Iterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from msgspec import json
+from msgspec import Struct, json
 
 from duebook.base.errors import DuebookError
 from duebook.base.logs import log
@@ -20,6 +20,8 @@ from duebook.books.store.bank_references import Known
 from duebook.books.store.connecting import replication
 from duebook.books.store.database import Connection, Pool
 from duebook.books.transactions import Books
+from duebook.contract.derived_ids import is_debit_reference
+from duebook.contract.event import EVENT_TYPES
 from duebook.contract.money import dollars
 from duebook.contract.parsing import Refused, parse
 from duebook.exchange.intake.findings import FileTotals
@@ -32,11 +34,21 @@ from duebook.worker import clock
 from duebook.worker.monitoring.reporting import report_failure
 from duebook.worker.recovery import InputGone
 
-AT_ONCE = 200
+AT_ONCE = 1000
 _CATCH_UP_SECONDS = 15
 _REMATCH_SECONDS = 60
 _LISTED = 100
 _decode = json.Decoder(BankEntry).decode
+
+
+class _Addressed(Struct):
+    """Of an event that was checked when it was decided, all that sending it needs."""
+
+    type: str
+    account_id: str
+
+
+_address = json.Decoder(_Addressed).decode
 
 
 @dataclass
@@ -58,12 +70,12 @@ class BankDesk:
         async with self.pool.acquire() as db:
             rows = await bank_entries.read(db, ids)
         # A payment still in Kafka may be the right one, or make the only other match one of several.
-        deciding = bool(_matchable(rows)) and await self._wait_for_books()
+        deciding = any(_matchable(rows)) and await self._wait_for_books()
         async with self.pool.acquire() as db, db.transaction():
             await bank_entries.lock(db)
             rows = await bank_entries.read(db, ids)
             if deciding:
-                await _decide(db, _matchable(rows))
+                await _decide(db, list(_matchable(rows)))
             if any(row.event for row in rows):
                 await replication.confirm(db)
         result.dismissed += len(ids) - len(rows)
@@ -95,9 +107,10 @@ class BankDesk:
         for row in rows:
             entry = _decode(row.entry)
             if row.event:
-                event = parse(row.event.encode()).event
-                records.append((event.TOPIC, event.account_id.encode(), row.event.encode(), list[Any]()))
-                result.published.add(event.TYPE, entry.cents)
+                event = _address(row.event)
+                topic = EVENT_TYPES[event.type].TOPIC
+                records.append((topic, event.account_id.encode(), row.event.encode(), list[Any]()))
+                result.published.add(event.type, entry.cents)
                 continue
             result.waiting.add(entry.label, entry.cents)
             if len(result.first_waiting) < _LISTED:
@@ -144,20 +157,30 @@ async def decide_by_hand(
     return row
 
 
-def _matchable(rows: Sequence[BankEntryRow]) -> list[tuple[BankEntryRow, BankEntry]]:
+def _matchable(rows: Sequence[BankEntryRow]) -> Iterator[tuple[BankEntryRow, BankEntry]]:
     undecided = ((row, _decode(row.entry)) for row in rows if row.event is None)
-    return [(row, entry) for row, entry in undecided if not matching.never_matched(entry)]
+    return ((row, entry) for row, entry in undecided if not matching.never_matched(entry))
 
 
 async def _decide(db: Connection, pairs: Sequence[tuple[BankEntryRow, BankEntry]]) -> None:
     if not pairs:
         return
-    found = await bank_references.find(db, [matching.sought(entry) for _, entry in pairs])
-    returned = await _returned(db, [known for candidates in found for known in candidates])
-    for (row, entry), candidates in zip(pairs, found, strict=True):
+    # A forward entry is about nothing in the books, unless it bears an order's reference.
+    sought = {
+        row.id: matching.sought(entry)
+        for row, entry in pairs
+        if entry.kind != "forward" or is_debit_reference(entry.identification_number)
+    }
+    hits = await bank_references.find(db, list(sought.values())) if sought else []
+    found = dict(zip(sought, hits, strict=True))
+    returned = await _returned(db, [known for candidates in hits for known in candidates])
+    named = [entry.identification_number for _, entry in pairs if entry.kind == "forward"]
+    account_ids = {account.account_id for account in await accounts.read_many(db, named)}
+    for row, entry in pairs:
+        candidates = found.get(row.id, [])
         try:
             if entry.kind == "forward":
-                account_id = await _account_paid(db, entry, candidates)
+                account_id = _account_paid(entry, candidates, account_ids)
                 _settle(row, entry, account_id, [], returned, "names its account")
             else:
                 about = matching.choose(entry, row.file_date, candidates)
@@ -167,14 +190,14 @@ async def _decide(db: Connection, pairs: Sequence[tuple[BankEntryRow, BankEntry]
     await bank_entries.save(db, [row for row, _ in pairs])
 
 
-async def _account_paid(db: Connection, entry: BankEntry, candidates: Sequence[Known]) -> str:
+def _account_paid(entry: BankEntry, candidates: Sequence[Known], account_ids: Container[str]) -> str:
     """For a forward entry. Whether the account has that payment already is for the rules to say."""
     account_id = entry.identification_number
     if ordered := [k for k in candidates if not k.is_refund and k.reference == account_id.upper()]:
         account_id = ordered[0].account_id
     if entry.description.upper() in ("REVERSAL", "RETRY PYMT"):
         raise Undecided(f"its batch is marked {entry.description}, so it may be no new payment")
-    if await accounts.read(db, account_id) is None:
+    if not ordered and account_id not in account_ids:
         raise Undecided(f"its identification number, {account_id!r}, is not the id of an account")
     return account_id
 

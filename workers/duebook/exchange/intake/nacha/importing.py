@@ -64,7 +64,8 @@ class NachaImport:
     async def store(self, desk: BankDesk, progress: Callable[[int], object]) -> tuple[int, MatchingSummary]:
         """Returns how many entries were new, and what became of all. Cut short, it can be run again."""
         new, result = 0, MatchingSummary()
-        rest = (self._row(*kept) for kept in self.entries() if self._is_stored(kept[2]))
+        name = name_of(Path(self.path.name)).encode(errors="replace").decode()
+        rest = (_row(name, *kept) for kept in self.entries() if self._is_stored(kept[2]))
         while rows := list(islice(rest, AT_ONCE)):
             async with desk.pool.acquire() as db, db.transaction():
                 new += await bank_entries.add(db, rows, redate=self.file_date is not None)
@@ -77,10 +78,10 @@ class NachaImport:
         moves_money = entry.transaction_code[1] in "257" and entry.cents > 0
         return entry.kind != "forward" or (entry.direction == self.forward_payments and moves_money)
 
-    def _row(self, entry_id: str, day: date, entry: BankEntry) -> BankEntryRow:
-        name = name_of(Path(self.path.name)).encode(errors="replace").decode()
-        reason = matching.never_matched(entry) or "not matched yet: earlier events are still being applied"
-        return BankEntryRow(entry_id, name, day, json.encode(entry).decode(), reason)
+
+def _row(file_name: str, entry_id: str, day: date, entry: BankEntry) -> BankEntryRow:
+    reason = matching.never_matched(entry) or "not matched yet: earlier events are still being applied"
+    return BankEntryRow(entry_id, file_name, day, json.encode(entry).decode(), reason)
 
 
 def _said(entry: BankEntry) -> str:

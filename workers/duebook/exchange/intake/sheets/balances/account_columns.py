@@ -91,10 +91,11 @@ _OPENING: dict[str, _Reader] = {
     "rate_schedule": SheetRow.id,
     "opened_date": _day,
 }
+_STANDING_AND_OPENING = _STANDING | _OPENING
 
 
 def said_in(row: SheetRow, *, opens: bool) -> Said:
-    readers = _STANDING | _OPENING if opens else _STANDING
+    readers = _STANDING_AND_OPENING if opens else _STANDING
     return {name: readers[name](row, name) for name in row.fields if name in readers}
 
 

@@ -1,11 +1,11 @@
 """An extract of open charges into events. Its rows come in any order, so they are set aside by account."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 from typing import Any
 
@@ -109,12 +109,12 @@ class _Import:
         self._check_columns()
         # Beside a column that says it is what is still open, no other amount can be that.
         self.unread = UnreadColumns(sheet, other_amounts_matter=sheet.columns.ranks.get("amount") != 0)
-        self._worded = sheet.columns.unread()
+        self._worded, self._places = sheet.columns.unread(), count()
         order: Any = layout.date_order
         self.outcome = ExtractSummary(replace(layout.profile, date_order=order), self._as_of_date())
 
     def take(self, row: SheetRow) -> dict[str, int]:
-        if any(row.said(name) == SKIP != row.fields[name] for name in row.fields):
+        if row.layout.values and any(row.said(name) == SKIP != row.fields[name] for name in row.fields):
             cents = row.cents("amount") if "amount" in row else 0
             self.outcome.left_out.add("skipped", cents)
             return {"net": cents}
@@ -130,12 +130,14 @@ class _Import:
         if part.item and part.item.is_charge:
             self._require_no_word_for_credit(row)
         self._keep(part, row.number)
-        sums = Counter({"net": -part.credit_cents})
+        sums = defaultdict(int, net=-part.credit_cents)
         if part.credit_cents:
             sums["credit"] = part.credit_cents
         if item := part.item:
-            sums.update({"net": item.balance_cents, item.kind: item.cents})
-            sums.update({"charge": item.cents} if item.is_charge else {})
+            sums["net"] += item.balance_cents
+            sums[item.kind] += item.cents
+            if item.is_charge:
+                sums["charge"] += item.cents
         return sums
 
     def take_standing(self, path: Path) -> None:
@@ -191,7 +193,7 @@ class _Import:
         return [replace(part, item=None) if part is subtotal else part for part in parts]
 
     def _keep(self, part: _Part, number: int) -> None:
-        key = f"{digest(part.account_id)}{self._parts.ordinal(''):012d}"
+        key = f"{digest(part.account_id)}{next(self._places):012d}"
         self._parts.add(number, msgpack.encode(part), key)
 
     def _in_order(self) -> Iterator[tuple[int, _Part]]:
@@ -199,7 +201,7 @@ class _Import:
 
     def _convert(self, account_id: str, number: int, parts: Collection[_Part]) -> None:
         day, said, items = self.outcome.as_of_date, _agreed(parts), self._items(self._without_subtotal(parts))
-        sums = Counter[str]()
+        sums = defaultdict[str, int](int)
         for item in items:
             sums[item.kind] += item.cents
         fields = _charge_fields([item for item in items if item.is_charge])
@@ -255,7 +257,8 @@ class _Import:
         self._events.add(number, encode_json(head | fields))
 
     def _as_of_date(self) -> date:
-        stated = next((row for row in self._sheet.details() if "as_of_date" in row), None)
+        rows = self._sheet.details() if "as_of_date" in self._sheet.columns.places else ()
+        stated = next((row for row in rows if "as_of_date" in row), None)
         try:
             day = self._choices.as_of_date or (stated and charges.day_in(stated, "as_of_date"))
         except ValueError as error:

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import islice
 
 from duebook.books.aging import AgingRow, AgingTotals, age, aging_rows
-from duebook.books.store import history
+from duebook.books.store import booked_payments
 from duebook.books.store.database import Pool
 from duebook.contract.accounts import AccountOpened, EventDismissed
 from duebook.contract.conversion import AccountConverted
@@ -96,7 +96,7 @@ async def count_converted(pool: Pool, entries: Iterable[Entry], findings: Findin
     same, rest = 0, conversions(entries)
     while part := {entry.account_id: entry for entry, _ in islice(rest, _AT_ONCE)}:
         async with pool.acquire() as db:
-            stored = await history.events_of_types(
+            stored = await booked_payments.events_of_types(
                 db, list(part), [AccountConverted.TYPE, EventDismissed.TYPE]
             )
         for account_id, booked in stored.items():

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import groupby, islice
 from typing import NamedTuple
 
-from duebook.books.store import booked_payments, history
+from duebook.books.store import booked_payments
 from duebook.books.store.database import Pool
 from duebook.books.store.scratch import scratch
 from duebook.contract.accounts import EventDismissed
@@ -62,7 +62,7 @@ async def find_repeats(pool: Pool, events: CheckedEvents, stored: FileTotals | N
         accounts = ((name, list(its)) for name, its in groupby(rows, lambda each: each[1].account_id))
         while some := dict(islice(accounts, _ACCOUNTS_AT_ONCE)):
             async with pool.acquire() as db:
-                booked = await history.events_of_types(db, list(some), _JUDGED)
+                booked = await booked_payments.events_of_types(db, list(some), _JUDGED)
             for account_id, its_rows in some.items():
                 for repeat in _repeats(its_rows, booked[account_id]):
                     yield repeat
