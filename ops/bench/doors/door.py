@@ -32,6 +32,8 @@ class Command:
     exit_status: int = 0
     # It waits for the workers, so one first applies what earlier doors have published.
     needs_input_applied: bool = False
+    # For a command that reads a file, how long that is. Its cost is then given by the row too.
+    rows_per_account: int = 0
 
     @property
     def door(self) -> str:

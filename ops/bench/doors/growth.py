@@ -44,5 +44,15 @@ def line(door: Door, costs: Mapping[str, Cost]) -> str:
     )
 
 
+def by_the_row(costs: Mapping[str, Cost], small_rows: int) -> str:
+    """What each row adds, from the small books' file to the wide books'."""
+    small, wide, rows = costs["small"], costs["wide"], small_rows * (SHAPES["wide"][0] - 1)
+    own, postgres = wide.duebook_ms - small.duebook_ms, wide.postgres_ms - small.postgres_ms
+    memory = 1e6 * (wide.peak_megabytes - small.peak_megabytes) / rows
+    return (
+        f"{'  for each row':44} {1000 * own / rows:.0f} + {1000 * postgres / rows:.0f} µs, {memory:.0f} bytes"
+    )
+
+
 def _ratio(after: float | None, before: float | None) -> str:
     return f"{after / before:4.1f}x" if after and before else " " * 5

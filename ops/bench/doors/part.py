@@ -18,9 +18,9 @@ from ops.bench.doors.measuring import Failed, Launcher, serving
 from ops.bench.measures import Figures, note
 
 # In the order in which they are used: a door finds the books as those before it left them.
-DOORS: list[Door] = [*commands.READING, *routes.DOORS, *commands.CHANGING, *imports.DOORS, *commands.LAST]
+DOORS: list[Door] = [*commands.READING, *routes.DOORS, *commands.CHANGING, *commands.LAST, *imports.DOORS]
 # The doors that are not timed, each with the reason.
-UNTIMED = commands.UNTIMED | imports.UNTIMED | routes.UNTIMED
+UNTIMED = commands.UNTIMED | routes.UNTIMED
 _COPIES, _MONTHS = 3, 12
 Costs = dict[str, Cost] | Failed
 
@@ -54,6 +54,8 @@ async def doors(
                 print(f"{door.name} FAILED: {costs}", file=sys.stderr)
                 continue
             print(growth.line(door, costs), file=sys.stderr, flush=True)
+            if isinstance(door, Command) and door.rows_per_account and "wide" in costs:
+                print(growth.by_the_row(costs, door.rows_per_account * sets[0].accounts), file=sys.stderr)
             if marks := growth.faster_than_its_job(door, costs):
                 too_fast[door.name] = marks
     if failed:
