@@ -51,7 +51,7 @@ class PaysForGasOnly:
 def referred_only_for_gas(seed, tariff=TARIFF):
     if seed % 2:
         return ServiceWatched(seed, Erratic, tariff=tariff, **circumstances(seed // 2)).live()
-    world = ServiceWatched(seed, PaysForGasOnly, tariff=tariff, without={"bounce"}).live()
+    world = ServiceWatched(seed, PaysForGasOnly, tariff=tariff, without={"bounce"}).live(150)
     assert world.said("disconnection.referred") == [], f"referred though the gas is paid: {world.history()}"
     return world
 

@@ -232,3 +232,9 @@ def test_a_rating_that_a_late_event_brings_back_is_news_again():
     run.then(payment("P1", "01-06", untaxed), day("03-02"), moved_to("Multnomah", "2025-07-01"), day("03-03"))
     assert run.said("bill.rated", "amount") == [taxed] != [untaxed]
     assert (dunning(run), run.said("balance.postponed", "reason")) == ([], ["late_report"])
+
+
+def test_a_read_that_is_billed_late_takes_away_no_preferred_due_date():
+    granted = home(), day("01-08"), event("due_date.requested", "01-08", day_of_month=28), day("03-02")
+    run = Run(*granted, read("B1", "2025-12-01", "2026-01-05", 100), rates=simple())
+    assert (run.view("preferred_due_day"), run.declined()) == (28, [])

@@ -100,10 +100,11 @@ def is_payable(fold: Fold, due_date: date) -> bool:
     return not is_slip
 
 
-def issue(fold: Fold, draft: Draft) -> None:
+def issue(fold: Fold, draft: Draft, cycle_due_date: date | None = None) -> None:
+    """`cycle_due_date` is the day that the billing cycle gave it, if it is billed late and so due later."""
     assert fold.entry
     as_issued = Draft(draft.bill_id, draft.due_date, draft.items)
-    versions = Versions(fold.step, draft.due_date, as_issued, {draft.bill_id: draft.items})
+    versions = Versions(fold.step, cycle_due_date or draft.due_date, as_issued, {draft.bill_id: draft.items})
     fold.note(ISSUED, draft.bill_id, Issued(fold.entry.identity, draft.cents, versions))
     post(fold, draft, versions)
     fold.release(Awaited.BILL, draft.bill_id)

@@ -206,7 +206,7 @@ def _post(fold: Fold, event: UsageRead, fitted: Fitted, bill: RatedBill, billed_
     if fitted.replaces:
         corrections.rebill(fold, draft, fitted.replaces)
     else:
-        bills.issue(fold, draft)
+        bills.issue(fold, draft, event.due_date)
     inactive = [period.span for period in usage.inactive]
     cents, last = bill.cents - bill.inactive_cents, usage.periods[-1]
     read = Read(
