@@ -19,9 +19,6 @@ def never_late(seed):
     how = circumstances(seed) | {"converts": False}
     world = MoneyWatched(seed, Punctual, without={"bounce"}, **how).live()
     count_the_money(world)
-    if any(o["output_type"] == "plan.ended" for o in world.said("output.retracted")):
-        # Her own payment came so late that her plan had ended, and she went by the notices that followed.
-        return
     dunning = standing(world.said(*DUNNING, "output.retracted")) if how["lateness"] else world.said(*DUNNING)
     assert dunning == [], f"{dunning[0]}\n{world.history()}"
 

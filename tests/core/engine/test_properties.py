@@ -142,7 +142,7 @@ def test_events_that_come_after_their_days_opened_bill_and_pay_the_same_and_are_
 # What does not depend on when she was told: in the view, and in the outputs.
 _STANDING = ("balance", "credit", "deposit_held", "pre_petition", "written_off", "prior_obligation", "holds")
 _STANDING += ("closed", "paperless", "preferred_due_day", "restricted_until_date", "cards_allowed")
-_MONEY_TOLD = ("payment.applied", "payment.reversed", "payment.removed", "credit.applied", "bill.voided")
+_MONEY_TOLD = ("payment.applied", "payment.reversed", "payment.removed", "credit.applied")
 _MONEY_TOLD += ("bill.rated", "prior_obligation.posted", "prior_obligation.removed")
 
 

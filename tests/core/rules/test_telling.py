@@ -238,3 +238,12 @@ def test_a_read_that_is_billed_late_takes_away_no_preferred_due_date():
     granted = home(), day("01-08"), event("due_date.requested", "01-08", day_of_month=28), day("03-02")
     run = Run(*granted, read("B1", "2025-12-01", "2026-01-05", 100), rates=simple())
     assert (run.view("preferred_due_day"), run.declined()) == (28, [])
+
+
+def test_a_late_event_that_adds_nothing_takes_away_no_days_that_she_was_given():
+    """The read moved a postponed $100 from February 4 to 10, and then proves to be unbillable."""
+    postponed = january(), payment("P1", "01-05", "100.00"), voided("P1", "01-05")
+    run = Run(home(), day("01-05"), *postponed, day("01-20"), rates=simple(), tariff=CHARGING)
+    run.then(read("R1", "2025-12-20", "2026-01-20", 10), day("02-08"))
+    run.then(event("account.updated", "2025-06-01", county="Multnoma"), day("02-09"))
+    assert (dunning(run), run.said("balance.postponed", "due_date")) == ([], ["2026-02-04", "2026-03-10"])

@@ -32,6 +32,8 @@ class Telling(Struct, array_like=True, gc=False):
     debts: list[Unheard] = []
     # Until this day she goes by terms, such as a plan, that a late event has changed.
     old_terms_until_date: date = NEVER
+    # Until this day she goes by notices that were written without a late event which she did not know of.
+    old_notices_until_date: date = NEVER
 
 
 # Billing

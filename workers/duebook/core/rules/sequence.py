@@ -153,6 +153,7 @@ SEQUENCE = OrderOfBusiness(
         held_refunds.end_with_their_requests,
         equal_pay.follow_carried_credit,
         # What is still unpaid has its consequences.
+        telling.excuse_what_is_newly_late,
         late_charge.assess,
         closing.leave_nothing_open_ended,
         lifecycle.end_in_default,

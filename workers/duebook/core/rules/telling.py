@@ -127,6 +127,24 @@ def note_increase(fold: Fold, cents: int, due_date: date, heard_date: date) -> N
         _set_news(fold, heard_date, {})
 
 
+def excuse_what_is_newly_late(fold: Fold) -> None:
+    """A late event that adds nothing may still take away days that she was given, such as a postponement.
+
+    So a due date that she had not missed when the next day first opened is unheard until that is found.
+    """
+    account, state, due_date = fold.account, fold.account.telling, fold.day - DAY
+    if not (account.book.asked and is_recorded(fold)):
+        return
+    if not (cents := total([charge for charge in asked.overdue(account) if charge.due_date == due_date])):
+        return
+    if (found := fold.fact(Told, key := f"missed|{due_date}")) is None:
+        fold.decide(found := Told(fold.day if fold.may_order else max(fold.day, fold.notice_date), key))
+    knew_of_it = state.debts or account.replacement.cents
+    if fold.day < min(found.date, state.old_notices_until_date) and not knew_of_it:
+        _excuse(fold, {due_date: cents}, found.date)
+        _set_news(fold, found.date, {})
+
+
 def end_step(fold: Fold) -> None:
     """This step's notices go out late with the news, or else she has them already and they lack it."""
     if fold.asking and (state := fold.account.telling).news:
@@ -154,6 +172,7 @@ def _note_late_payment(fold: Fold, event: PaymentReceived) -> None:
     if not fact and _arrives_now(fold) and fold.notice_date - event.occurred_at.date() > _USUAL_DELAY:
         fold.decide(fact := Arrived(_arrival_date(fold), *fold.entry.identity))
     if fact and fact.date > fold.day:
+        _note_old_notices(fold, fact.date)
         _expect_news(fold, fact.date)
 
 
@@ -169,12 +188,19 @@ def _note_step(fold: Fold, event: Event, before: Book, terms: object) -> None:
     elif added and (until_date := debts_heard_date(fold, heard_date)) > fold.day:
         state.debts = [*state.debts, *(Unheard(cents, day, until_date) for day, cents in added.items())]
     if is_late:
+        if not _knew_of_it(fold, event):
+            _note_old_notices(fold, heard_date)
         if isinstance(event, BillIssued) and (dated := _dated_by_bill(fold, before, added)):
             _excuse(fold, dated, heard_date)
         if has_new_terms := _terms(fold) != terms:
             state.old_terms_until_date = max(state.old_terms_until_date, heard_date)
         if added or has_new_terms or fold.asking:
             _expect_news(fold, heard_date)
+
+
+def _note_old_notices(fold: Fold, until_date: date) -> None:
+    state = fold.account.telling
+    state.old_notices_until_date = max(state.old_notices_until_date, until_date)
 
 
 def _dated_by_bill(fold: Fold, before: Book, added: asked.Schedule) -> asked.Schedule:
