@@ -8,8 +8,9 @@ from unittest.mock import AsyncMock, patch
 
 import pytest
 
-from duebook.books.store import accounts, database, outputs, tariff_and_clock
+from duebook.books.store import accounts, database, outputs, tariff_and_clock, waiting
 from duebook.books.store.database import read_only
+from duebook.books.store.staff import flags_and_refunds
 from duebook.books.transactions import Books
 from duebook.console.desk import fates, payments, rehearsal, search
 from duebook.console.desk.queues import read_queues
@@ -80,6 +81,18 @@ def lived(postgres, broker, tmp_path_factory):
     with Deployment(postgres, broker, tmp_path_factory.mktemp("lived")) as site:
         run(fill())
         yield site
+
+
+async def as_an_upgrade_fills_them(books):
+    async with books.pool.acquire() as db:
+        await db.execute("UPDATE waiting SET (type, amount_cents, in_suspense) = (NULL, NULL, false)")
+        await db.execute("UPDATE accounts SET for_staff = NULL WHERE for_staff ? 'held_refunds'")
+        await waiting.describe_all(db)
+        await flags_and_refunds.note_earlier_refunds(db)
+
+
+async def rebuild_all(books):
+    await books.rebuild(await accounts.ids_after(books.pool, "", 10_000))
 
 
 def counting(module, name, results):
@@ -177,13 +190,15 @@ async def test_a_rehearsal_says_what_the_worker_then_does(site):
                         assert retracted == [notice.type for notice in effect.retracts]
                         (row,) = await accounts.read_many(books.pool, [tried.account_id])
                         assert row.account() == tried.now.account()
+                        held = "SELECT coalesce(sum(amount_cents), 0) FROM suspense WHERE account_id = $1"
+                        assert await books.pool.fetchval(held, tried.account_id) == tried.now.suspense_cents
                         seen["retracting"] += bool(retracted)
     assert seen["without a history"] > 50 and seen["retracting"] > 2
 
 
 async def test_the_queues_totals_and_lists_are_those_of_the_accounts(lived):
     async with books_of(lived) as books:
-        for _ in range(2):
+        for afterwards in (as_an_upgrade_fills_them, rebuild_all, None):
             queues, book = await read_queues(books.pool, 10_000), await tariff_and_clock.read(books.pool)
             rows = await accounts.page(books.pool, "", 10_000)
             views = list(filter(None, (account_view(row.account(), book.tariff) for row in rows)))
@@ -201,6 +216,5 @@ async def test_the_queues_totals_and_lists_are_those_of_the_accounts(lived):
             for each in queues["waiting"]:
                 assert each["in_suspense"] == ((each["account_id"], each["id"]) in in_suspense)
             assert queues["flagged_total"] and queues["held_refunds_total"] and in_suspense
-            async with books.pool.acquire() as db:
-                await accounts.mark_behind(db, accounts.Which.ALL)
-            await open_days(books, book.opened_date)
+            if afterwards:
+                await afterwards(books)

@@ -217,9 +217,8 @@ class Rehearsal:
         )
         now.sequence, now.next_date = was.sequence + len(sent), change.account.next_date
         now.retracted_date = change.retracted_date(was.retracted_date)
-        self._show(
-            now, change.account, change.suspense if change.keeps_checkpoints_through == 0 else was.suspense
-        )
+        kept = () if change.keeps_checkpoints_through == 0 else was.suspense
+        self._show(now, change.account, [*kept, *change.suspense])
         tried.now = now
         tried.messages += (message for message in change.messages if message.sent.type not in WAIT_NOTICES)
         for account_id, fact in change.handovers:

@@ -101,7 +101,10 @@ async def awaiting_on(db: Connection, name: str, account_ids: Sequence[str]) -> 
 async def asked_between(
     db: Connection, first: datetime.date, last: datetime.date
 ) -> AsyncIterator[ActionRow]:
-    query = f"{_SELECT} actions WHERE (asked_at AT TIME ZONE $3)::date BETWEEN $1 AND $2 ORDER BY asked_at"
+    query = (
+        f"{_SELECT} actions WHERE asked_at >= ($1::date::timestamp AT TIME ZONE $3)"
+        " AND asked_at < (($2::date + 1)::timestamp AT TIME ZONE $3) ORDER BY asked_at"
+    )
     async for record in db.cursor(query, first, last, ZONE.key):
         yield ActionRow(*record)
 
