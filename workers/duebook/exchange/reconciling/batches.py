@@ -1,7 +1,8 @@
 """The sets of movements that a bank may show as one line. No I/O."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
+from datetime import date
 from itertools import product
 
 from duebook.exchange.reconciling.money import BookMovement
@@ -14,17 +15,17 @@ def channel(item: BookMovement) -> str | None:
     return item.method and ("paper" if item.method in _PAPER else "electronic")
 
 
-def settlements(items: Iterable[BookMovement]) -> dict[int, list[list[BookMovement]]]:
-    """By its sum, each part of a settlement's day: its money in, its money out, their net, and each batch."""
+def settlements(items: Iterable[BookMovement]) -> dict[tuple[int, date], deque[list[BookMovement]]]:
+    """By sum and day, each part of a settlement: its money in, its money out, their net, and each batch."""
     parts: dict[Hashable, list[BookMovement]] = defaultdict(list)
     for item in items:
         if item.settlement:
             name, batch = item.settlement
             for part in product(("*", item.cents > 0), dict.fromkeys(("*", batch))):
                 parts[name, item.day, part].append(item)
-    found = defaultdict(list)
+    found: dict[tuple[int, date], deque[list[BookMovement]]] = defaultdict(deque)
     for members in parts.values():
-        found[sum(item.cents for item in members)].append(members)
+        found[sum(item.cents for item in members), members[0].day].append(members)
     return found
 
 

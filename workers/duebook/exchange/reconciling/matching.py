@@ -190,12 +190,14 @@ class _Matching:
 
         def best(line: StatementLine) -> list[BookMovement]:
             for key in keys_of_line(line):
-                queue = index.get(key, deque())
+                if not (queue := index.get(key)):
+                    continue
                 while queue and queue[0] not in self._items:
                     queue.popleft()
-                free = (item for item in islice(queue, _CROWD) if item in self._items)
-                if fitting := [item for item in free if _is_kind(line, item) and fits(line, item)]:
-                    return [min(fitting, key=lambda item: self._distance(line, item))]
+                free = [item for item in islice(queue, _CROWD) if item in self._items]
+                for item in self._nearest_first(line, free) if len(free) > 1 else free:
+                    if _is_kind(line, item) and fits(line, item):
+                        return [item]
             return []
 
         self._take_each(by, best)
@@ -208,13 +210,18 @@ class _Matching:
         for item in filter(self._scope.allows, self._items):
             sort = item.kind, item.is_unnamed, item.is_optional, bool(item.check_number), sorts_of(item)
             queues[item.cents, item.day][sort].append(item)
-        days = range(self._scope.days + 1)
+        days, has_unnamed = range(self._scope.days + 1), any(item.is_unnamed for item in self._items)
         offsets = [timedelta(-n) for n in days] + [timedelta(n) for n in days[1:2]]
 
         def first(line: StatementLine) -> list[BookMovement]:
+            if line.ids and not line.is_from_bank and not has_unnamed:
+                return []  # Its id would have found any movement that has one.
             for offset in offsets if not self._account(line) else ():
-                for queue in queues.get((line.cents, line.day + offset), {}).values():
-                    if queue and _is_kind(line, queue[0]) and self._is_alike(line, queue[0]):
+                sorts = queues.get((line.cents, line.day + offset), {})
+                for sort, queue in sorts.items():
+                    if _is_kind(line, queue[0]) and self._is_alike(line, queue[0]):
+                        if len(queue) == 1:
+                            del sorts[sort]
                         return [queue.popleft()]
             return []
 
@@ -223,16 +230,20 @@ class _Matching:
     def _pair_settlements(self) -> None:
         """A bank posts an ACH file, or each batch of one, as a single line."""
         by_sum = settlements(filter(self._scope.allows, self._items))
+        offsets = [timedelta(n) for n in sorted(range(-self._scope.days, self._scope.days + 1), key=abs)]
+
+        def is_free(items: list[BookMovement]) -> bool:
+            return all(item in self._items for item in items)
 
         def settlement(line: StatementLine) -> list[BookMovement]:
-            fitting = [
-                items
-                for items in by_sum.get(line.cents, ())
-                if abs(line.day - items[0].day) <= self._near
-                and all(item in self._items for item in items)
-                and self._may_be_batch(line, items)
-            ]
-            return min(fitting, key=lambda items: abs(line.day - items[0].day), default=[])
+            for offset in offsets if by_sum and self._may_be_batch(line, []) else ():
+                queue = by_sum.get((line.cents, line.day + offset), deque())
+                while queue and not is_free(queue[0]):
+                    queue.popleft()
+                for items in islice(queue, _CROWD):
+                    if is_free(items) and self._may_be_batch(line, items):
+                        return items
+            return []
 
         self._take_each("settlement", settlement)
 
@@ -296,8 +307,9 @@ class _Matching:
     def _account(self, line: StatementLine) -> str | None:
         return comparable(line.account_id) if line.account_id and self._reads_accounts else None
 
-    def _distance(self, line: StatementLine, item: BookMovement) -> tuple[bool, timedelta]:
-        return self._account(line) != comparable(item.account_id), abs(line.day - item.day)
+    def _nearest_first(self, line: StatementLine, items: list[BookMovement]) -> list[BookMovement]:
+        account, day = self._account(line), line.day
+        return sorted(items, key=lambda item: (account != comparable(item.account_id), abs(day - item.day)))
 
     def _ids_and_cents(self, line: StatementLine) -> list[tuple[str, int]]:
         return [(comparable(text), line.cents) for text in (*line.ids, *line.words, *line.unlabelled_ids)]

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import Any
 
 from duebook.contract.money import dollars
@@ -59,8 +59,8 @@ def payouts_of(lines: Sequence[StatementLine]) -> list[Payout]:
 
 def _oldest_adding_up_to(lines: list[StatementLine], payout: StatementLine) -> list[StatementLine]:
     """Takes them out of `lines`."""
-    sums = list(accumulate(line.net_cents for line in lines if line.day <= payout.day))
-    number = sums.index(abs(payout.cents)) + 1 if abs(payout.cents) in sums else 0
+    sums = accumulate(line.net_cents for line in takewhile(lambda line: line.day <= payout.day, lines))
+    number = next((number for number, cents in enumerate(sums, 1) if cents == abs(payout.cents)), 0)
     members, lines[:number] = lines[:number], []
     return members
 
