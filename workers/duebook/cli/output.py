@@ -28,7 +28,10 @@ _GAP = "  "
 
 
 def say(text: str = "", style: str = "") -> None:
-    Console(soft_wrap=True).print(Text(plain(text), style))
+    if style and sys.stdout.isatty():
+        Console(soft_wrap=True).print(Text(plain(text), style))
+    else:
+        print(plain(text), flush=True)
 
 
 def warn(text: str) -> None:
@@ -37,11 +40,11 @@ def warn(text: str) -> None:
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, piped_width: int = 400) -> None:
     """A column whose name starts with > is aligned right. Nothing is ever cut short."""
-    console = Console(width=None if sys.stdout.isatty() else piped_width)
+    width = Console().width if sys.stdout.isatty() else piped_width
     lines = [[name.lstrip(">") for name in columns], *([plain(cell) for cell in row] for row in rows)]
     widths = [max(map(cell_len, cells)) for cells in zip_longest(*lines, fillvalue="")]
-    if sum(widths) + len(_GAP) * (len(widths) - 1) > console.width:
-        _print_folded(console, columns, lines[1:])
+    if sum(widths) + len(_GAP) * (len(widths) - 1) > width:
+        _print_folded(Console(width=width), columns, lines[1:])
         return
     # Rich takes a millisecond to lay out each row, so it is left the tables that do not fit.
     heading, *body = (_GAP.join(map(_padded, cells, widths, columns)).rstrip() for cells in lines)
@@ -115,7 +118,7 @@ def _jsonable(value: object) -> str:
     raise TypeError(f"{type(value).__name__} has no JSON form")
 
 
-_LOG_SECONDS = 5
+_LOG_SECONDS, _BAR_SECONDS = 5, 0.1
 
 
 @contextmanager
@@ -127,15 +130,20 @@ def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], N
         columns = (doing, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(doing, total=total)
-            yield lambda amount: bar.advance(task, amount)
-        return
+            yield _at_intervals(_BAR_SECONDS, lambda done: bar.update(task, completed=done))
+    else:
+        of_total = f" of {total:,}" if total else ""
+        yield _at_intervals(_LOG_SECONDS, lambda done: warn(f"{doing}: {done:,}{of_total}"))
+
+
+def _at_intervals(seconds: float, show: Callable[[int], None]) -> Callable[[int], None]:
     done, told_at = 0, time.monotonic()
 
     def advance(amount: int) -> None:
         nonlocal done, told_at
         done += amount
-        if time.monotonic() - told_at >= _LOG_SECONDS:
+        if time.monotonic() - told_at >= seconds:
             told_at = time.monotonic()
-            warn(f"{doing}: {done:,}" + (f" of {total:,}" if total else ""))
+            show(done)
 
-    yield advance
+    return advance

@@ -79,6 +79,8 @@ class Vault:
         self._places, self._literal = columns.places, literal
         self._width = max(at for at, name in enumerate(columns.header) if name) + 1
         self._rows: dict[str, list[SavedRow]] = defaultdict(list)
+        # An order needs its row when it is chosen, and again when it is written.
+        self._judged: dict[str, BankAccount] = {}
         has_short_routing = routing_kept_a_zero = self._an_account_kept_a_zero = False
         for row in table.lines:
             self._rows[self._cell(row, "instrument_id")].append(row)
@@ -95,6 +97,11 @@ class Vault:
 
     def bank_account(self, instrument_id: str) -> BankAccount:
         """Raises Unusable."""
+        if instrument_id not in self._judged:
+            self._judged[instrument_id] = self._judge(instrument_id)
+        return self._judged[instrument_id]
+
+    def _judge(self, instrument_id: str) -> BankAccount:
         if not (rows := self._rows.get(instrument_id)):
             if instrument_id.isdecimal() and instrument_id.lstrip("0") in self._rows:
                 raise Unusable(f"the vault has it only without its leading zeros: {_AS_TEXT}")
@@ -163,7 +170,8 @@ class Vault:
 
 def bank_text(text: str) -> str:
     """In capitals and without accents, since a bank file holds only ASCII."""
-    return " ".join("".join(map(_in_ascii, text.upper())).split())
+    is_plain = text.isascii() and text.isprintable()
+    return " ".join((text.upper() if is_plain else "".join(map(_in_ascii, text.upper()))).split())
 
 
 def _in_ascii(character: str) -> str:
