@@ -1,9 +1,11 @@
 import re
+import sys
 from urllib.parse import urlencode
 
 import pytest
 
 from duebook.console.web.pages import line_chart
+from duebook.console.web.server import hurrying
 from tests.console.web.client import Page, get
 from tests.console.web.hostile import ODD_ID, SHOWN
 from tests.deployment import wait_until
@@ -82,6 +84,21 @@ def test_an_unknown_address_of_the_console_gets_a_page_with_a_way_home(office, p
 def test_the_stylesheet_that_pages_name_is_served(office):
     _, stylesheet = Page(get(office.worker, "/").text).attributes("link", "href")
     assert get(office.worker, stylesheet).headers.get_content_type() == "text/css"
+
+
+async def test_threads_take_short_turns_only_while_some_request_is_answered():
+    hurry, usual, seen = hurrying(), sys.getswitchinterval(), []
+
+    async def failing(request):
+        raise ValueError
+
+    async def outlasting_another(request):
+        with pytest.raises(ValueError):
+            await hurry(request, failing)
+        seen.append(sys.getswitchinterval())
+
+    await hurry(None, outlasting_another)
+    assert seen[0] < usual / 10 and sys.getswitchinterval() == usual
 
 
 def test_a_chart_leaves_a_gap_where_nothing_was_read():

@@ -8,12 +8,14 @@ import errno
 import logging
 import os
 import socket
+import sys
 import threading
 from concurrent.futures import Future
 
 import uvloop
 from aiohttp import web
 from aiohttp.http_exceptions import BadHttpMessage
+from aiohttp.typedefs import Handler, Middleware
 
 from duebook.base.errors import DuebookError
 from duebook.base.logs import log
@@ -23,6 +25,10 @@ from duebook.console.web.app import make_app
 from duebook.settings import Settings, is_loopback
 from duebook.worker.monitoring.monitor import Monitor
 from duebook.worker.monitoring.watchdog import Pulse
+
+# While the worker's loop is busy, this thread waits so long for the interpreter after each read and write.
+# With Python's usual 5 ms, the dozen queries of a small page would take over a tenth of a second.
+_HURRIED_SECONDS = 0.0002
 
 
 def listen(settings: Settings) -> socket.socket:
@@ -60,11 +66,32 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
     return not isinstance(error, BadHttpMessage)
 
 
+def hurrying() -> Middleware:
+    """Threads take shorter turns only while a request is answered, since that costs the worker time."""
+    usual_seconds, requests = sys.getswitchinterval(), 0
+
+    @web.middleware
+    async def hurry(request: web.Request, handler: Handler) -> web.StreamResponse:
+        nonlocal requests
+        requests += 1
+        sys.setswitchinterval(_HURRIED_SECONDS)
+        try:
+            return await handler(request)
+        finally:
+            requests -= 1
+            if not requests:
+                sys.setswitchinterval(usual_seconds)
+
+    return hurry
+
+
 async def _serve(listener: socket.socket, settings: Settings, pulse: Pulse) -> None:
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     async with database.connect(settings, reports=True, lazily=True) as pool:
         monitor = Monitor(settings, pool)
-        runner = web.AppRunner(make_app(settings, pool, monitor, pulse), access_log=None)
+        app = make_app(settings, pool, monitor, pulse)
+        app.middlewares.append(hurrying())
+        runner = web.AppRunner(app, access_log=None)
         await runner.setup()
         await web.SockSite(runner, listener).start()
         log.info("serving HTTP", host=settings.http_host, port=listener.getsockname()[1])

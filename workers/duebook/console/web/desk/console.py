@@ -25,6 +25,8 @@ from duebook.contract.money import dollars
 from duebook.core.tariff.calendar import DAY
 
 _LISTED = 100
+# Of each queue, on the page that has them all.
+_GLANCED = 25
 _ALIKE = 8
 
 
@@ -44,8 +46,9 @@ class DeskConsole:
 
     async def queues(self, request: web.Request) -> web.Response:
         at = _Page.of(request)
-        queues = Queues(**await read_queues(self._pool, _LISTED, at.offset, with_suspense=False))
-        return page(request, "desk/queues.html", queues=queues, only=at.queue, offset=at.offset, size=_LISTED)
+        size = _LISTED if at.queue else _GLANCED
+        queues = Queues(**await read_queues(self._pool, size, at.offset, with_suspense=False))
+        return page(request, "desk/queues.html", queues=queues, only=at.queue, offset=at.offset, size=size)
 
     async def search(self, request: web.Request) -> web.Response:
         asked = {name: request.query.get(name, "").strip() for name in Question.model_fields}
