@@ -137,3 +137,15 @@ def test_while_refused_records_may_hide_a_payment_no_money_moves_and_nothing_is_
         assert run.said("debit.requested") == run.said("delinquency.opened") == []
         run.given(MoneyUnread(date(2026, 1, 21), date(2026, 3, 11))).then(day("03-20"))
         assert (run.said(types[0], "date"), run.said("disconnection.referred")) == (["2026-03-11"], [])
+
+
+@pytest.mark.parametrize(
+    "ending", [returned("P1", "01-25", "R13"), event("customer.deceased", "01-25")], ids=["R13", "death"]
+)
+def test_a_payment_that_is_called_off_after_its_day_through_no_fault_of_hers_leaves_nothing_late(ending):
+    """January 24 is a Saturday, so the debit was to be made on the 26th."""
+    earlier = payment("P1", "01-02", "5.00", "ach", instrument_id="bank-1")
+    events = opened(), earlier, bill("B1", "01-05", "01-24", "105.00"), scheduled("01-24"), ending
+    run = lived(*events, today="02-10")
+    assert run.said("debit.requested") == run.said("delinquency.opened") == []
+    assert ("100.00", "debit_not_made") in run.said("balance.postponed", "amount", "reason")

@@ -165,11 +165,12 @@ def excess_over_notified(told: Schedule, now: Schedule) -> Schedule:
 
 
 @contextmanager
-def without_fault(fold: Fold, reason: str) -> Iterator[None]:
-    """Whatever the enclosed steps reopen is postponed."""
+def without_fault(fold: Fold, reason: str, last_date: date = date.max) -> Iterator[None]:
+    """Whatever the enclosed steps reopen is postponed, if it is due by `last_date`."""
     told = _left_to_pay(fold.account)
     yield
-    postpone(fold, excess_over_notified(told, _left_to_pay(fold.account)), reason)
+    excess = excess_over_notified(told, _left_to_pay(fold.account))
+    postpone(fold, {day: cents for day, cents in excess.items() if day <= last_date}, reason)
 
 
 def postpone(fold: Fold, parts: Schedule, reason: str) -> None:

@@ -1,6 +1,7 @@
 """The Auto Pay Plan (WA Schedule B, sheets B.3 and B.4)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import partial
 
@@ -82,6 +83,15 @@ def terminate(fold: Fold, reason: str) -> None:
     if fold.account.autopay.enrollment:
         fold.account.autopay.enrollment = None
         fold.emit(AutopayTerminated, clauses.AUTOPAY, reason=reason)
+
+
+@contextmanager
+def ending_debits_without_fault(fold: Fold) -> Iterator[None]:
+    """She has counted on a debit whose day has come, so what it would have paid is postponed."""
+    with asked.without_fault(fold, "debit_not_made", fold.day):
+        yield
+        if not fold.account.autopay.enrollment:
+            asked.uncover(fold.account, _OWED)
 
 
 def end_if_cards_are_not_allowed(fold: Fold) -> None:

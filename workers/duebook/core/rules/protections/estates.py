@@ -20,8 +20,9 @@ def note_death(fold: Fold, event: CustomerDeceased) -> None:
         fold.note_repeat("the report of the customer's death", None)
         return
     state.death_date = fold.day
-    autopay.terminate(fold, "customer_deceased")
-    scheduled_payments.call_off_all(fold, "customer_deceased")
+    with autopay.ending_debits_without_fault(fold):
+        autopay.terminate(fold, "customer_deceased")
+        scheduled_payments.call_off_all(fold, "customer_deceased")
     if days := fold.terms.estate_days:
         holds.start(fold, Hold(_HOLD_ID, "estate", fold.day + timedelta(days)))
     _flag(fold, "customer_deceased")

@@ -1,7 +1,7 @@
 """A payment is valid only when honored (WA sheets B.1, B.4 and 4.1.1; OR Rule 7, sheet RR-7)."""
 
 from collections import Counter
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from itertools import pairwise
 
@@ -269,9 +269,11 @@ def _end_debits(fold: Fold, instrument_id: str, reason: str) -> None:
 
 def stop_debiting(fold: Fold, instrument_id: str, reason: str) -> None:
     enrollment = fold.account.autopay.enrollment
-    if enrollment and enrollment.instrument_id == instrument_id:
-        autopay.terminate(fold, reason)
-    scheduled_payments.call_off_instrument(fold, instrument_id, reason)
+    is_her_fault = reason not in (*NO_FAULT, "repeated_errors")
+    with nullcontext() if is_her_fault else autopay.ending_debits_without_fault(fold):
+        if enrollment and enrollment.instrument_id == instrument_id:
+            autopay.terminate(fold, reason)
+        scheduled_payments.call_off_instrument(fold, instrument_id, reason)
 
 
 def _stop_using_instrument(fold: Fold, failure: str, instrument_id: str | None) -> None:
