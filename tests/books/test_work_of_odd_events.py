@@ -57,3 +57,17 @@ async def test_payments_join_the_lists_of_suspense_with_no_rebuild(site):
     ]
     assert site.sql("SELECT count(*), sum(amount_cents) FROM waiting WHERE in_suspense") == [(3, 6000)]
     assert site.command("export", "suspense").stdout.count("SUSPENSE") == 3
+
+
+async def test_the_books_keep_the_day_on_which_the_end_of_a_state_hold_arrived(site):
+    hold = {"account": "*", "state": "OR", "hold_id": "W"}
+    async with books_of(site) as books:
+        placed = event("state_hold.placed", "02-01", reason="weather", end_date="2026-04-15", **hold)
+        await apply(books, *unpaid("behind", "OR"), placed)
+        await tariff_and_clock.open_through(books.pool, date(2026, 3, 20))
+        await settle(books)
+        await apply(books, event("state_hold.lifted", "02-03", **hold))
+        await tariff_and_clock.open_through(books.pool, date(2026, 4, 30))
+        await settle(books)
+    assert site.sql("SELECT date FROM outputs WHERE type = 'disconnection.referred'") == [(date(2026, 4, 1),)]
+    assert site.command("verify").returncode == 0

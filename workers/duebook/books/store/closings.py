@@ -62,12 +62,12 @@ async def known_rulebook(db: Connection, closing: Closing, present: Rulebook) ->
     """With the tariff, the rates and the state-wide holds that the books had at this closing."""
     query = "SELECT tariff, rates FROM closings WHERE last_date = $1"
     tariff, rates = (await db.fetch(query, closing.last_date))[0]
-    holds = (await known_inputs(db, [ALL_ACCOUNTS], closing))[ALL_ACCOUNTS].decode().entries
+    holds = (await known_inputs(db, [ALL_ACCOUNTS], closing))[ALL_ACCOUNTS].decode()
     return replace(
         present,
         tariff=Tariff(tariff, start_dates=present.tariff.start_dates),
         rates=RateBook(rates),
-        state_holds=state_holds(holds),
+        state_holds=state_holds(holds.entries, holds.facts),
     )
 
 

@@ -11,13 +11,14 @@ from uuid import UUID
 from msgspec import json
 
 from duebook.base.errors import DuebookError
-from duebook.books.store import accounts
+from duebook.books.store import accounts, history
 from duebook.books.store.coverage import refused_money
 from duebook.books.store.database import Connection, Lock, Pool
 from duebook.contract.accounts import ALL_ACCOUNTS
 from duebook.contract.parsing import Entry, reread
 from duebook.contract.service_area import serve
-from duebook.core.account.rulebook import Rulebook, state_holds
+from duebook.core.account.facts import decode_fact, encode_fact
+from duebook.core.account.rulebook import Rulebook, late_arrivals, state_holds
 from duebook.core.rules.collections import referral
 from duebook.core.tariff import start_dates
 from duebook.core.tariff.calendar import NEVER
@@ -50,7 +51,10 @@ async def read(db: Connection | Pool) -> Rulebook:
         stored = Tariff(tariff, start_dates=dates)
         serve(stored.area)
         holds = await db.fetch("SELECT body FROM events WHERE account_id = $1", ALL_ACCOUNTS)
-        periods = state_holds(reread(hold["body"].encode()) for hold in holds)
+        facts = await db.fetch("SELECT body FROM facts WHERE account_id = $1", ALL_ACCOUNTS)
+        periods = state_holds(
+            (reread(body.encode()) for (body,) in holds), (decode_fact(body) for (body,) in facts)
+        )
         rulebook = Rulebook(stored, rates=RateBook(rates), state_holds=periods)
         _cached.clear()
         _cached[row["edition"]] = rulebook
@@ -130,7 +134,12 @@ async def note_live_on(db: Connection, day: date) -> None:
 
 async def note_state_holds(db: Connection, entries: Sequence[Entry]) -> None:
     """These have just been stored. The accounts that they may change are to be rebuilt."""
-    await db.execute("UPDATE rulebook SET edition = gen_random_uuid()")
+    # After a failover, days that had opened may be yet to open again.
+    opened_date = await db.fetchval(
+        "UPDATE rulebook SET edition = gen_random_uuid() RETURNING greatest(opened_date, lost_date)"
+    )
+    arrivals = late_arrivals(entries, opened_date)
+    await history.append(db, "facts", [(ALL_ACCOUNTS, date.max, encode_fact(f).decode()) for f in arrivals])
     changed = [
         row.account_id
         async for row in accounts.referable(db)

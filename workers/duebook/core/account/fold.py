@@ -131,9 +131,9 @@ class Fold(Memory, ABC):
         # The events of this pass that are stamped on days which open for the first time, in order.
         self.of_new_days: Sequence[Entry] = ()
         # For rules/telling.py: the day on which the customer hears of the present step, if that is a later
-        # one, and the book and the terms of payment as they stood before the present event.
+        # one, and the book, the terms of payment and whether she had autopay before the present event.
         self.heard_date = NEVER
-        self.before_event: tuple[Book, object] = (account.book, None)
+        self.before_event: tuple[Book, object, bool] = (account.book, None, False)
         # The present step, as the journal names it.
         self.cause = ""
         # The outputs of the present step that are still to be told what the customer is to pay.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from duebook.contract.accounts import StateHoldLifted, StateHoldPlaced
 from duebook.contract.parsing import Entry
+from duebook.core.account.facts import Arrived, Fact
 from duebook.core.tariff.calendar import DAY, NEVER
 from duebook.core.tariff.dated import Tariff
 from duebook.core.tariff.rates import RateBook
@@ -35,16 +36,29 @@ class Rulebook:
     is_restoring: bool = False
 
 
-def state_holds(entries: Iterable[Entry]) -> tuple[StateHold, ...]:
-    """The periods of state-wide holds. A later event about a hold ends the earlier one after its own day."""
+def late_arrivals(entries: Iterable[Entry], opened_date: date) -> list[Arrived]:
+    """The facts to keep of events about state-wide holds that have just arrived."""
+    return [Arrived(opened_date, *entry.identity) for entry in entries if entry.day < opened_date]
+
+
+def state_holds(entries: Iterable[Entry], facts: Iterable[Fact] = ()) -> tuple[StateHold, ...]:
+    """The periods of state-wide holds. A later event about a hold ends the earlier one after its own day.
+
+    Customers go by a hold until they are told otherwise. So if that event came late, it ends the hold after
+    the day on which it arrived.
+    """
+    arrival_dates = {(fact.source, fact.event_id): fact.date for fact in facts if isinstance(fact, Arrived)}
     periods: list[StateHold] = []
-    latest: dict[tuple[str, str], int] = {}
+    # For each hold, the place of its latest period, and the day from which the books knew of that.
+    latest: dict[tuple[str, str], tuple[int, date]] = {}
     for entry in sorted(entries, key=lambda e: e.position):
-        event = entry.event
+        event, arrival_date = entry.event, arrival_dates.get(entry.identity, entry.day)
         assert isinstance(event, StateHoldPlaced | StateHoldLifted)
-        if (index := latest.get((event.state, event.hold_id))) is not None:
-            periods[index] = periods[index]._replace(end_date=min(periods[index].end_date, entry.day + DAY))
+        if earlier := latest.get((event.state, event.hold_id)):
+            index, known_date = earlier
+            end_date = (arrival_date if known_date < arrival_date else entry.day) + DAY
+            periods[index] = periods[index]._replace(end_date=min(periods[index].end_date, end_date))
         if isinstance(event, StateHoldPlaced):
-            latest[event.state, event.hold_id] = len(periods)
+            latest[event.state, event.hold_id] = len(periods), arrival_date
             periods.append(StateHold(event.state, entry.day, event.end_date, event.end_date))
     return tuple(periods)

@@ -12,7 +12,8 @@ from duebook.contract.accounts import StateEvent
 from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry, identity_taken, reread, same_event
 from duebook.contract.service_area import serve
-from duebook.core.account.rulebook import Rulebook, state_holds
+from duebook.core.account.facts import Fact
+from duebook.core.account.rulebook import Rulebook, late_arrivals, state_holds
 from duebook.core.account.state import still_waiting
 from duebook.core.account.subjects import Account
 from duebook.core.engine import update
@@ -97,6 +98,7 @@ class Replay:
         self._send = send or self.outputs.append
         self._bodies: dict[tuple[str, str], bytes] = {}
         self._state_events: list[Entry] = []
+        self._state_facts: list[Fact] = []
 
     def receive(self, entry: Entry) -> None:
         """Raises Refused if the event's identity was used for another."""
@@ -107,7 +109,9 @@ class Replay:
         self._bodies[entry.identity] = entry.body
         if isinstance(entry.event, StateEvent):
             self._state_events.append(entry)
-            self.rulebook = replace(self.rulebook, state_holds=state_holds(self._state_events))
+            self._state_facts += late_arrivals([entry], self.rulebook.opened_date)
+            periods = state_holds(self._state_events, self._state_facts)
+            self.rulebook = replace(self.rulebook, state_holds=periods)
             for kept in [k for k in self.accounts.values() if referral.is_changed_by(k.account(), [entry])]:
                 self._rebuild(kept)
             return

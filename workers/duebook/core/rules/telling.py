@@ -25,7 +25,7 @@ from duebook.contract.notifications import BalanceUpdated
 from duebook.contract.payments import PaymentDeclined, PaymentReceived, PaymentReturned
 from duebook.contract.return_codes import NO_FAULT, return_class
 from duebook.core.account.allocation import total
-from duebook.core.account.facts import Arrived, Told
+from duebook.core.account.facts import Arrived, Debited, Told
 from duebook.core.account.fold import Fold, Implied
 from duebook.core.account.state import Awaited, Book, Cover, Ref
 from duebook.core.account.subjects import Unheard
@@ -43,7 +43,6 @@ _ASKING_NO_MORE = {
     payments.ChangeNotified,
     CreditIssued,
     FeeWaived,
-    accounts.HoldPlaced,
     accounts.AutopayRequested,
     accounts.PaperlessRequested,
     accounts.RefundRequested,
@@ -79,7 +78,7 @@ def is_recorded(fold: Fold) -> bool:
 
 def latest_heard_date(fold: Fold) -> date:
     """By this day she has heard of every step so far."""
-    return max([fold.day, *fold.account.telling.news])
+    return max([fold.day, fold.heard_date, *fold.account.telling.news])
 
 
 def debts_heard_date(fold: Fold, earliest_date: date) -> date:
@@ -96,7 +95,7 @@ def begin_event(fold: Fold) -> None:
     if account.telling.news:
         _follow_payments(fold)
     if type(fold.entry.event) not in _ASKING_NO_MORE:
-        fold.before_event = account.book, _terms(fold)
+        fold.before_event = account.book, _terms(fold), account.autopay.enrollment is not None
         if _arrives_now(fold):
             fold.heard_date = _arrival_date(fold)
         elif fact := fold.fact(Arrived, repr(fold.entry.identity)):
@@ -125,6 +124,14 @@ def note_increase(fold: Fold, cents: int, due_date: date, heard_date: date) -> N
     if cents > 0 and heard_date > max(fold.day, fold.heard_date):
         _excuse(fold, {due_date: cents}, heard_date)
         _set_news(fold, heard_date, {})
+
+
+def note_protection_lost(fold: Fold, cents: int, decided_date: date) -> None:
+    """An event that waited kept so much from being held against her, until staff decided against it.
+
+    Their decision counts from that event's own day. Her days to pay still run from the day of the decision.
+    """
+    _note_unheard(fold, Unheard(cents, NEVER, decided_date))
 
 
 def excuse_what_is_newly_late(fold: Fold) -> None:
@@ -176,7 +183,7 @@ def _note_late_payment(fold: Fold, event: PaymentReceived) -> None:
         _expect_news(fold, fact.date)
 
 
-def _note_step(fold: Fold, event: Event, before: Book, terms: object) -> None:
+def _note_step(fold: Fold, event: Event, before: Book, terms: object, had_autopay: bool) -> None:
     state, heard_date = fold.account.telling, fold.heard_date
     is_late, added = heard_date > fold.day, _added(fold, before)
     is_return = isinstance(event, PaymentReturned | PaymentDeclined)
@@ -192,10 +199,27 @@ def _note_step(fold: Fold, event: Event, before: Book, terms: object) -> None:
             _note_old_notices(fold, heard_date)
         if isinstance(event, BillIssued) and (dated := _dated_by_bill(fold, before, added)):
             _excuse(fold, dated, heard_date)
+        if had_autopay and not fold.account.autopay.enrollment:
+            _note_debits_never_made(fold, heard_date)
         if has_new_terms := _terms(fold) != terms:
             state.old_terms_until_date = max(state.old_terms_until_date, heard_date)
         if added or has_new_terms or fold.asking:
             _expect_news(fold, heard_date)
+
+
+def _note_debits_never_made(fold: Fold, heard_date: date) -> None:
+    """She counted on autopay until she heard that it had ended, and its debits may have been held back."""
+    ordered_cents = sum(each.amount_cents for each in fold.orders_to_come(Debited) if each.date < heard_date)
+    due_cents = sum(
+        cents for day, cents in _schedule(fold.account.book).items() if fold.day <= day < heard_date
+    )
+    _note_unheard(fold, Unheard(due_cents - ordered_cents, fold.day, heard_date))
+
+
+def _note_unheard(fold: Fold, debt: Unheard) -> None:
+    if debt.cents > 0 and debt.heard_date > fold.day:
+        fold.account.telling.debts = [*fold.account.telling.debts, debt]
+        _expect_news(fold, debt.heard_date)
 
 
 def _note_old_notices(fold: Fold, until_date: date) -> None:

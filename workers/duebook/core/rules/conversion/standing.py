@@ -56,6 +56,7 @@ def convert(fold: Fold, event: AccountConverted) -> None:
         autopay.carry_over(fold, event.autopay, was_cancelled=cutover.autopay_was_cancelled),
         scheduled_payments.carry_over(fold, event.scheduled_payments or ()),
     )
+    bankruptcy.give_days_after_dismissal(fold)
     announce(fold)
 
 

@@ -9,14 +9,14 @@ from duebook.contract.account_life import BankruptcyNoted, BankruptcyResolved
 from duebook.contract.accounts import BankruptcyEnded, BankruptcyFiled
 from duebook.contract.money import dollars
 from duebook.core.account import ledger
-from duebook.core.account.allocation import by_status
+from duebook.core.account.allocation import by_status, total
 from duebook.core.account.balances import pre_petition_cents
 from duebook.core.account.charge_kinds import DISCHARGED, PRE_PETITION, STAYED, WRITTEN_OFF
 from duebook.core.account.fold import Fold
 from duebook.core.account.movements import Release
 from duebook.core.account.set_aside import BringIn, CollectAgain, LapseDeposit, RecoverLast, SetAside
 from duebook.core.account.state import Charge
-from duebook.core.rules import asked
+from duebook.core.rules import asked, telling
 from duebook.core.rules.billing import paperless, replacement
 from duebook.core.rules.billing.bills import Bill, Draft
 from duebook.core.rules.payments import scheduled_payments
@@ -84,3 +84,15 @@ def carry_over(fold: Fold, petition_date: date | None, cents: int, written_off_c
         fold.move(BringIn(Charge("gas", written_off_cents, fold.day), status, ledger.BAD_DEBT))
         if not fold.profile.closed:
             fold.move(RecoverLast())
+
+
+def give_days_after_dismissal(fold: Fold) -> None:
+    """A petition from before the conversion waits, and stays collections until staff dismiss it."""
+    account = fold.account
+    for waiting in account.waiting:
+        if (
+            waiting.type == BankruptcyFiled.TYPE
+            and (identity := (waiting.source, waiting.event_id)) in account.dismissed
+        ):
+            decided_date = telling.date_told(fold, f"no petition|{identity!r}")
+            telling.note_protection_lost(fold, total(account.book.asked), decided_date)

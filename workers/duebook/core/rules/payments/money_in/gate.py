@@ -39,14 +39,16 @@ def receive(fold: Fold, event: PaymentReceived, *, may_doubt: bool = True) -> No
             fold, event.model_copy(update={"payment_id": verdict.like}), may_doubt=may_doubt
         )
         fold.note(ORDER_IDS, name, verdict.like)
-    if fold.account.replacement.cents and fold.account.book is book:
-        _give_days_after_review(fold, fold.entry, verdict)
+    if fold.account.book is book and (verdict.is_reviewed or fold.entry.identity in fold.account.dismissed):
+        _give_days_after_review(fold, fold.entry, event)
 
 
-def _give_days_after_review(fold: Fold, entry: Entry, verdict: Verdict) -> None:
-    """While the report waited it stood for a replacement. Staff have since found that it is no new money."""
-    if verdict.is_reviewed or entry.identity in fold.account.dismissed:
-        replacement.allow_again(fold, telling.date_told(fold, f"no new money|{entry.identity!r}"))
+def _give_days_after_review(fold: Fold, entry: Entry, event: PaymentReceived) -> None:
+    """While the report waited it stood for a payment. Staff have since found that it is no new money."""
+    decided_date = telling.date_told(fold, f"no new money|{entry.identity!r}")
+    telling.note_protection_lost(fold, event.amount_cents, decided_date)
+    if fold.account.replacement.cents:
+        replacement.allow_again(fold, decided_date)
 
 
 def receive_with_no_new_doubt(fold: Fold, event: PaymentReceived) -> None:
