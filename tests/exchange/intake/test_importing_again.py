@@ -97,6 +97,17 @@ def test_staff_settle_a_check_that_was_deposited_again_and_its_publisher_can_see
     assert site.json("verify")["differences"] == []
 
 
+def test_an_account_with_many_rows_is_told_which_it_has(site):
+    site.start_worker()
+    site.send(opened())
+    rows = [f"A1,cash,{n}.00,01/15/2026,TX4800{n}" for n in range(10, 50)]
+    header = "Account,Method,Amount,Date,Payment ID\n"
+    assert take(site, header + "\n".join(rows[:25]))["already_in_books"] == {}
+    summary = take(site, header + "\n".join([*rows[22:], *rows[:3], rows[5].replace("15.00", "99.00")]))
+    assert summary["already_in_books"] == {"payment.received": {"count": 6, "amount": "132.00"}}
+    assert [text[:24] for text in summary["warnings"]] == ["row 23: waits for review"]
+
+
 def test_a_row_is_found_in_the_books_however_it_was_read_before(site):
     site.start_worker()
     site.send(*(opened(account=f"A{n}") for n in range(1, 7)))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.events import payment
+from tests.events import Run, payment
 from tests.exchange.intake.commands import booked, credited, events
 
 # Each file with the events that release 0.2 printed for it, under `import csv --dry-run --json`.
@@ -258,6 +258,10 @@ def test_a_payment_that_a_later_export_lists_as_failed(paid, later, outcome):
     failure = exported(**paid | later)
     assert fate(*exported("Settled", **paid), *failure) == outcome
     assert not failure or (fate(*failure), booked(*failure).said("payment.declined")) == ((None, 0), [])
+
+
+def test_a_failed_row_of_an_account_that_is_not_known_leaves_staff_nothing_to_do():
+    assert Run(*exported("Failed")).waiting == []
 
 
 def test_a_failed_attempt_or_a_failed_refund_takes_nothing_back():

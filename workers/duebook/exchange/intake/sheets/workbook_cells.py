@@ -5,7 +5,6 @@ sheets that hold anything, and a file of JSON lines for each, named by its place
 merged cells in a second file. A refusal goes to standard output.
 """
 
-import json
 import math
 import resource
 import sys
@@ -18,6 +17,7 @@ from itertools import chain, repeat
 from pathlib import Path
 from zipfile import ZipFile, is_zipfile
 
+from msgspec import json
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from duebook.exchange.intake.sheets import limits
@@ -40,7 +40,7 @@ def main(folder: Path, wanted: str) -> None:
     except PasswordError:
         raise UnreadableWorkbook("the workbook has a password: save it without one") from None
     names: list[str] = []
-    characters = 0
+    written = 0
     for name in _chosen(book, wanted):
         sheet = book.get_sheet_by_name(name)
         if not sheet.end:
@@ -50,16 +50,16 @@ def main(folder: Path, wanted: str) -> None:
                 f"sheet {name!r} reaches row {sheet.end[0] + 1:,} and column {sheet.end[1] + 1:,}, above the "
                 f"limit of {limits.WORKBOOK_CELLS:,} cells: clear any stray cell, or {_SAVE}"
             )
-        with (folder / str(len(names))).open("w") as file:
+        with (folder / str(len(names))).open("wb") as file:
             for line in _lines(sheet, *unreported_cells(content, archive, name)):
                 # One long text can stand in every cell, and be stored only once.
-                if (characters := characters + file.write(line)) > limits.WORKBOOK_UNPACKED_BYTES:
+                if (written := written + file.write(line)) > limits.WORKBOOK_UNPACKED_BYTES:
                     raise _unpacks_too_far()
-        (folder / f"{len(names)}.merged").write_text(json.dumps(_merged_down(sheet)))
+        (folder / f"{len(names)}.merged").write_bytes(json.encode(_merged_down(sheet)))
         names.append(name)
     if not names:
         raise UnreadableWorkbook("the sheet is empty" if wanted else "the workbook is empty")
-    (folder / "names").write_text(json.dumps(names))
+    (folder / "names").write_bytes(json.encode(names))
 
 
 def _require_size(archive: ZipFile) -> None:
@@ -100,7 +100,7 @@ def _merged_down(sheet: CalamineSheet) -> list[tuple[int, int, int]]:
     ]
 
 
-def _lines(sheet: CalamineSheet, padded: ByPlace, errors: ByPlace) -> Iterator[str]:
+def _lines(sheet: CalamineSheet, padded: ByPlace, errors: ByPlace) -> Iterator[bytes]:
     assert sheet.start and sheet.end
     first_column, errors_by_row = sheet.start[1], defaultdict(list)
     for (row, column), text in errors.items():
@@ -135,7 +135,7 @@ def _lines(sheet: CalamineSheet, padded: ByPlace, errors: ByPlace) -> Iterator[s
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield json.dumps([row + 1, cells, numbers]) + "\n"
+            yield json.encode([row + 1, cells, numbers]) + b"\n"
 
 
 def _text(value: object) -> str:

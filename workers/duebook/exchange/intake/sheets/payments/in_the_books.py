@@ -1,6 +1,7 @@
 """What the rules will make of a sheet's events, so that the summary can say which repeat or wait."""
 
-from collections.abc import AsyncIterator, Iterable
+from collections import Counter
+from collections.abc import AsyncIterator, Iterable, Iterator
 from datetime import date
 from itertools import groupby, islice
 from typing import NamedTuple
@@ -17,6 +18,9 @@ from duebook.exchange.intake.findings import FileTotals
 from duebook.exchange.intake.readers import CheckedEvent, CheckedEvents
 
 _ROWS_AT_ONCE, _ACCOUNTS_AT_ONCE = 5000, 500
+# A row is looked for among its account's latest events. An account with more rows is read once instead.
+_CROWD = 20
+_JUDGED_AT_ONCE = 500
 _JUDGED = [model.TYPE for model in (PaymentReceived, PaymentReturned, PaymentReviewed, EventDismissed)]
 _SOUGHT = {PaymentReceived.TYPE, PaymentReturned.TYPE}
 _LONG_AGO = date(1900, 1, 1)
@@ -41,6 +45,12 @@ async def find_repeats(pool: Pool, events: CheckedEvents, stored: FileTotals | N
     counted: set[int] = set()
     rest = ((place, each) for place, each in enumerate(events) if each.type in _SOUGHT)
     while part := list(islice(rest, _ROWS_AT_ONCE)):
+        rows_of = Counter(each.account_id for _, each in part)
+        for _, each in part:
+            if rows_of[each.account_id] > _CROWD:
+                doubtful.setdefault(each.account_id, each.line)
+        if not (part := [(place, each) for place, each in part if each.account_id not in doubtful]):
+            continue
         async with pool.acquire() as db:
             alike = await booked_payments.find_alike(db, [_sought(each) for _, each in part])
         for at, found in groupby(sorted(alike), lambda each: each[0]):
@@ -64,8 +74,9 @@ async def find_repeats(pool: Pool, events: CheckedEvents, stored: FileTotals | N
             async with pool.acquire() as db:
                 booked = await booked_payments.events_of_types(db, list(some), _JUDGED)
             for account_id, its_rows in some.items():
-                for repeat in _repeats(its_rows, booked[account_id]):
-                    yield repeat
+                for together in _worth_judging(its_rows, booked[account_id]):
+                    for repeat in _repeats(together, booked[account_id]):
+                        yield repeat
 
 
 def _sought(event: CheckedEvent) -> booked_payments.Sought:
@@ -73,6 +84,21 @@ def _sought(event: CheckedEvent) -> booked_payments.Sought:
     if event.may_be_misread or event.type == PaymentReturned.TYPE:
         return event.account_id, event.type, event.ref, None, _LONG_AGO, _LONG_AGO
     return event.account_id, event.type, event.ref, event.cents, *days_in_reach(event.day)
+
+
+def _worth_judging(rows: list[tuple[int, Entry]], booked: list[Entry]) -> Iterator[list[tuple[int, Entry]]]:
+    """One account's rows, a few hundred at a time, since the rules compare equal payments in pairs."""
+    if not any(isinstance(entry.event, PaymentReturned) for _, entry in rows):
+        known = {mark for entry in booked for mark in _ref_and_amounts(entry)}
+        rows = [(row, entry) for row, entry in rows if not known.isdisjoint(_ref_and_amounts(entry))]
+    return (rows[at : at + _JUDGED_AT_ONCE] for at in range(0, len(rows) if booked else 0, _JUDGED_AT_ONCE))
+
+
+def _ref_and_amounts(entry: Entry) -> list[object]:
+    """Two payments that share none of these have no bearing on each other."""
+    if not isinstance(event := entry.event, PaymentReceived):
+        return []
+    return [entry.ref, event.amount_cents, *(event.seen_in_file.other_cents if event.seen_in_file else ())]
 
 
 def _repeats(rows: list[tuple[int, Entry]], booked: list[Entry]) -> Iterable[Repeat]:
