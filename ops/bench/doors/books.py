@@ -100,6 +100,8 @@ async def sample_books(
     books = SampleBooks(name, copies * PATTERNS, months, folder / name, postgres, variables, Maker(seed))
     server = await asyncpg.connect(postgres.url())
     await server.execute(f"CREATE DATABASE {name}")
+    # PostgreSQL would read a small table whole, where on real books it takes the index.
+    await server.execute(f"ALTER DATABASE {name} SET enable_seqscan = off")
     await server.close()
     try:
         await set_up(books.settings)
@@ -129,7 +131,7 @@ class _Filling:
         # What follows goes through the real store for every account, so no two share an id or a reference.
         await self._clear_earlier_suspense()
         await close_month(pool, pool, CLOSED_MONTH, "the benchmark", {})
-        await self._apply(self._troubles() + self._suspense())
+        await apply_events(self.books, self._troubles() + self._suspense())
         await self._open(TODAY)
         await self._add_dead_letters()
         await self._add_bank_entries()
@@ -156,7 +158,7 @@ class _Filling:
             for event in events:
                 by_month[(TODAY - date.fromisoformat(event["occurred_at"][:10])).days // 30].append(event)
         for months_ago, events in sorted(by_month.items(), reverse=True):
-            await self._apply(events)
+            await apply_events(self.books, events)
             await self._open(TODAY - timedelta(30 * months_ago or 1))
         for customers in self.sample.customers.values():
             self.sample.maker.rng.shuffle(customers)
@@ -185,7 +187,7 @@ class _Filling:
                 else ("refund.paid", {"refund_id": f"back-{number}", "amount": paid["amount"]})
             )
             events += paid, maker.event(kind, SUSPENSE, at, payment_id=paid["payment_id"], **fields)
-        await self._apply(events)
+        await apply_events(self.books, events)
 
     def _suspense(self) -> list[dict]:
         events = [self._lost_payment(TODAY - timedelta(1 + n % 5), 5000 + n) for n in self._waiting_now()]
@@ -259,16 +261,22 @@ class _Filling:
             rows,
         )
 
-    async def _apply(self, events: list[dict]) -> None:
-        entries = sorted((parse(encode(event)) for event in events), key=lambda entry: entry.position)
-        outcome = await self.books.apply([(entry, _NO_RECORD) for entry in entries])
-        assert not (outcome.refused or outcome.quarantined), (outcome.refused[:1], outcome.quarantined)
-
     async def _open(self, day: date) -> None:
         await tariff_and_clock.open_through(self.books.pool, day)
-        while (await self.books.sweep(early=True)).accounts:
-            pass
-        await self.books.pool.execute("DELETE FROM outbox")
+        await finish_rebuilds(self.books)
+
+
+async def apply_events(books: Books, events: list[dict]) -> None:
+    entries = sorted((parse(encode(event)) for event in events), key=lambda entry: entry.position)
+    outcome = await books.apply([(entry, _NO_RECORD) for entry in entries])
+    assert not (outcome.refused or outcome.quarantined), (outcome.refused[:1], outcome.quarantined)
+
+
+async def finish_rebuilds(books: Books) -> None:
+    """And the openings of days. Nothing is published."""
+    while (await books.sweep(early=True)).accounts:
+        pass
+    await books.pool.execute("DELETE FROM outbox")
 
 
 def _copy(customer: Customer, number: int) -> Customer:

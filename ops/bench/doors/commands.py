@@ -169,11 +169,11 @@ CHANGING = [
     Command("rebuild", Job.ONE_HISTORY, _an_account),
     Command("bank-entries rematch", Job.ALL_ACCOUNTS),
     Command("publish", Job.ALL_ACCOUNTS, _a_days_bills),
-    # An action's preview shows what it does to the account's whole history. Suspense is everybody's account.
+    # An action's preview shows what it does to the account's whole history.
     *(
         Command(
             f"act {name}",
-            Job.ALL_HISTORY if name in ("move-payment", "pay-back") else Job.ONE_HISTORY,
+            Job.ONE_HISTORY,
             _flags_of(name),
             PRACTICE,
         )

@@ -64,7 +64,16 @@ class Request:
         return " ".join(self.name.split()[:2])
 
 
-Door = Command | Request
+@dataclass(frozen=True)
+class Delivery:
+    """Events that are applied as a worker would, each in its own batch, with the rebuilds that follow."""
+
+    name: str
+    job: Job
+    events: Callable[[SampleBooks], list[dict]]
+
+
+Door = Command | Request | Delivery
 # Anyone on loopback may be a clerk or a supervisor, as in the sandbox.
 PRACTICE = {"kafka_embedded": "true"}
 
@@ -75,7 +84,7 @@ class Cost(NamedTuple):
     duebook_ms: float
     postgres_ms: float
     peak_megabytes: float
-    # Those that PostgreSQL read from duebook's tables and indexes. Only a command's are counted.
+    # Those that PostgreSQL read from duebook's tables and indexes. A request's are not counted.
     rows: int | None = None
     # A command's imports, which `duebook_ms` leaves out.
     start_ms: float = 0

@@ -40,7 +40,7 @@ def line(door: Door, costs: Mapping[str, Cost]) -> str:
     peak, marks = max(c.peak_megabytes for c in costs.values()), faster_than_its_job(door, costs)
     return (
         f"{door.name:44} {round(small.start_ms) or '':>5}  {times}  {growth}  {small.rows or '':>6} {rows}"
-        f"  {peak:4.0f}{'  GROWS: ' * bool(marks)}{', '.join(marks)}"
+        f"  {round(peak) or '':>4}{'  GROWS: ' * bool(marks)}{', '.join(marks)}"
     )
 
 

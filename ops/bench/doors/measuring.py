@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -17,8 +18,8 @@ from duebook.books.store import database
 from duebook.books.transactions import Books
 from duebook.cli.sandbox.processes import LOOPBACK, Child, free_port, is_listening
 from duebook.worker import clock
-from ops.bench.doors.books import SampleBooks
-from ops.bench.doors.door import PRACTICE, Command, Cost, Request
+from ops.bench.doors.books import SampleBooks, apply_events, finish_rebuilds
+from ops.bench.doors.door import PRACTICE, Command, Cost, Delivery, Request
 from ops.bench.stage import cpu_seconds
 from ops.local_kafka import ROOT
 
@@ -87,6 +88,20 @@ class Server:
         own, postgres = _exact_seconds(process) - own, _postgres_exact_seconds(self.books) - postgres
         peak_kibibytes = int((process / "status").read_text().partition("VmHWM:")[2].split()[0])
         return Cost(own * each_ms, max(0, postgres) * each_ms, peak_kibibytes * 1024 / 1e6)
+
+
+async def deliver(delivery: Delivery, books: SampleBooks) -> Cost:
+    """In this process, so its memory is not measured."""
+    events, rows = delivery.events(books), await _rows_read(books)
+    async with database.connect(books.settings) as pool:
+        applying = Books(pool, books.settings)
+        await applying.sweep()  # Connects, and reads the rulebook.
+        own, postgres = time.process_time(), _postgres_exact_seconds(books)
+        for event in events:
+            await apply_events(applying, [event])
+            await finish_rebuilds(applying)
+        own, postgres = time.process_time() - own, _postgres_exact_seconds(books) - postgres
+    return Cost(1000 * own, 1000 * max(0, postgres), 0, await _rows_read(books) - rows)
 
 
 @contextmanager

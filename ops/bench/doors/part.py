@@ -6,19 +6,27 @@ import sys
 import tempfile
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, closing
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 from duebook.cli.main import COMMANDS
 from duebook.cli.sandbox.postgres import Postgres
-from ops.bench.doors import commands, growth, imports, routes
+from ops.bench.doors import commands, growth, imports, odd_events, routes
 from ops.bench.doors.books import SampleBooks, sample_books
-from ops.bench.doors.door import Command, Cost, Door, Request
-from ops.bench.doors.measuring import Failed, Launcher, serving
+from ops.bench.doors.door import Command, Cost, Delivery, Door
+from ops.bench.doors.measuring import Failed, Launcher, deliver, serving
 from ops.bench.measures import Figures, note
 
 # In the order in which they are used: a door finds the books as those before it left them.
-DOORS: list[Door] = [*commands.READING, *routes.DOORS, *commands.CHANGING, *commands.LAST, *imports.DOORS]
+DOORS: list[Door] = [
+    *commands.READING,
+    *routes.DOORS,
+    *odd_events.DOORS,
+    *commands.CHANGING,
+    *commands.LAST,
+    *imports.DOORS,
+]
 # The doors that are not timed, each with the reason.
 UNTIMED = commands.UNTIMED | routes.UNTIMED
 _COPIES, _MONTHS = 3, 12
@@ -64,21 +72,19 @@ async def doors(
 
 
 async def _measure(chosen: list[Door], sets: list[SampleBooks]) -> AsyncIterator[tuple[Door, Costs]]:
-    for words, group in groupby(chosen, _what_it_imports):
+    for (kind, words), group in groupby(chosen, lambda door: (type(door), _what_it_imports(door))):
         with ExitStack() as stack:
-            if words:
+            if kind is Command:
                 launcher = stack.enter_context(closing(Launcher(words)))
+                ways = [partial(launcher.measure, books=books) for books in sets]
+            elif kind is Delivery:
+                ways = [partial(deliver, books=books) for books in sets]
             else:
-                servers = {books.name: stack.enter_context(serving(books)) for books in sets}
+                ways = [stack.enter_context(serving(books)).measure for books in sets]
             for door in group:
                 try:
                     costs: Costs = {
-                        books.name: await (
-                            launcher.measure(door, books)
-                            if isinstance(door, Command)
-                            else servers[books.name].measure(door)
-                        )
-                        for books in sets
+                        books.name: await way(door) for books, way in zip(sets, ways, strict=True)
                     }
                 except Failed as failure:
                     costs = failure
@@ -86,8 +92,8 @@ async def _measure(chosen: list[Door], sets: list[SampleBooks]) -> AsyncIterator
 
 
 def _what_it_imports(door: Door) -> list[str]:
-    """The words that name a command's module. A request has none."""
-    if isinstance(door, Request):
+    """The words that name a command's module."""
+    if not isinstance(door, Command):
         return []
     words = door.name.split()
     return words[: 2 if isinstance(COMMANDS[words[0]][0], dict) else 1]

@@ -72,7 +72,12 @@ class LedgerAccount(NamedTuple):
 
 async def balances_before(db: Connection, closed: Closings, day: date) -> Counter[str]:
     """Each ledger account's, as this day begins."""
-    start = closed.before(day)
+    start, end = closed.before(day), closed.covering(day)
+    if end and not start and end.last_date == Month.of(day).last_date:
+        # The first month that was closed has no closing before it, so its own is taken back.
+        cents = Counter(end.ledger_cents)
+        cents.subtract(await journal.net(db, day, end.last_date))
+        return cents
     cents = await journal.net(db, start.last_date + DAY if start else EARLIEST, day - DAY)
     cents.update(start.ledger_cents if start else {})
     return cents

@@ -139,9 +139,10 @@ async def known_inputs_behind(
     )
     for name, body in events:
         found[name].events.append(body)
+    # `coalesce` keeps it from reading the index of all orders, for each group of accounts.
     query = (
         "SELECT account_id, body FROM facts WHERE account_id = ANY($1::text[])"
-        f" AND {_KNOWN} AND use_date >= $3 AND is_order(body) ORDER BY account_id, number"
+        f" AND {_KNOWN} AND use_date >= $3 AND coalesce(is_order(body), false) ORDER BY account_id, number"
     )
     for name, body in await db.fetch(query, list(causes), _moment(closing), since):
         found[name].facts.append(body)
