@@ -62,6 +62,8 @@ def test_ids_that_only_look_like_card_numbers_stay_whole():
     "card",
     [
         "4111 1111 1111 1111",
+        "2223-0031-2200-3222",
+        "5105.1051.0510.5100",
         f"{CARD} 12/28",
         f"{CARD}|12/2028",
         f"{CARD} exp 1228",
@@ -79,9 +81,16 @@ def test_an_id_that_is_written_as_only_a_card_is_refused_and_masked(name, card):
     assert mask_record(value) == value
 
 
-@pytest.mark.parametrize("text", [f"{CARD}-1228", f"{CARD}/1228", f"visa-{CARD}", "4111-1111-1111-1111"])
+@pytest.mark.parametrize(
+    "text", [f"{CARD}-1228", f"{CARD}/1228", f"visa-{CARD}", "lb-4111-1111-1111-1111", "41111111-11111111"]
+)
 def test_an_id_that_a_program_may_have_numbered_so_stays_whole(text):
     assert parse(value := changed(id=text, payment_id=text)).body == value
+
+
+@pytest.mark.parametrize(("given", "kept"), [(CARD, MASKED), ("26-30001", "26-30001")])
+def test_a_card_number_as_a_case_number_is_masked_and_the_petition_stands(given, kept):
+    assert parse(changed(type="bankruptcy.filed", case_number=given)).event.case_number == kept
 
 
 def test_a_refused_record_keeps_in_no_id_the_card_that_it_was_refused_for():

@@ -35,6 +35,7 @@ _IS_ISSUED = re.compile(
     r"4[0-9]{12}(?:[0-9]{3}){0,2}|(?:5[1-5]|2[2-7])[0-9]{14}|3[47][0-9]{13}|3[0689][0-9]{12}"
     r"|(?:35|6[0245])[0-9]{14,17}"
 ).fullmatch
+_IS_GROUPED = re.compile(r"[0-9]{4}(\D)(?:[0-9]{4}\1[0-9]{4}\1[0-9]{4}|[0-9]{6}\1[0-9]{4,5})").fullmatch
 # An expiry as it is printed, or the rest of a magnetic track. No id goes on in such a way.
 _AFTER_ONLY_A_CARD = re.compile(
     rf"\W{{0,3}}(?:exp|{_MONTH} ?/ ?(?:20)?[2-4][0-9](?![0-9]))|\^|=[2-4][0-9]{_MONTH}", re.IGNORECASE
@@ -98,14 +99,13 @@ def looks_like_card(text: str) -> bool:
 
 
 def is_written_as_card(text: str) -> bool:
-    """Whether more than its digits shows a card number: spaces between its groups, an expiry or a track."""
-    return any(
-        _IS_ISSUED(_digits(number := text[start:end]))
-        and (
-            re.search(r"\s", number) or text[:start].upper().endswith("%B") or _AFTER_ONLY_A_CARD(text[end:])
-        )
-        for start, end in _card_spans(text)
-    )
+    """Whether more than its digits shows a card number: a card's groups, an expiry or a magnetic track."""
+    for start, end in _card_spans(text):
+        before, number, after = text[:start], text[start:end], text[end:]
+        is_grouped = re.search(r"\s", number) or (_IS_GROUPED(number) and looks_like_card(text))
+        if _IS_ISSUED(_digits(number)) and (is_grouped or before.endswith("%B") or _AFTER_ONLY_A_CARD(after)):
+            return True
+    return False
 
 
 def mask_cards(text: str) -> str:
@@ -372,7 +372,7 @@ def _plain_names() -> frozenset[str]:
 
 @cache
 def _id_names() -> frozenset[str]:
-    """All but those of accounts and instruments. Reconciling reads the last two from an event's body."""
+    """All that the books go by, but for accounts' and instruments'. Reconciling reads the last two."""
     named = {name for name in _known_names() if name.endswith(("_id", "_number", "source"))}
     named |= {"id", "confirms", "replaces", "processor_id", "settlement_id"}
-    return frozenset(named - {"instrument_id", *_ACCOUNT_FIELDS})
+    return frozenset(named - {"instrument_id", "case_number", *_ACCOUNT_FIELDS})
