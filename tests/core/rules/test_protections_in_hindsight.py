@@ -1,5 +1,7 @@
 """She goes by a protection until she hears that it has ended, whatever day its end is stamped with."""
 
+from datetime import date, timedelta
+
 import pytest
 
 from tests.events import (
@@ -12,6 +14,7 @@ from tests.events import (
     january,
     opened,
     payment,
+    plan,
     returned,
     tariff_with,
 )
@@ -97,3 +100,47 @@ def test_a_debit_that_was_held_back_brings_no_late_charge_when_a_late_event_ends
     )
     assert run.said("debit.requested") == run.said("late_charge.assessed") == []
     assert run.said("disconnection.referred", "date") == ["2026-03-21"]
+
+
+@pytest.mark.parametrize(
+    ("protection", "ending"),
+    [
+        (hold("01-20", "04-20"), event("hold.lifted", "01-22", hold_id="H1")),
+        (hold("01-20", "04-20"), hold("01-22", "01-23")),
+        (event("account.closed", "01-20"), opened(day="01-22")),
+    ],
+)
+@pytest.mark.parametrize(("arrival", "referral"), [("03-20", "2026-03-31"), ("02-26", "2026-03-09")])
+def test_a_late_event_adds_no_referral_to_a_day_that_has_opened(protection, ending, arrival, referral):
+    run = Run(opened(), day("01-05"), january(), day("01-20"), protection, day(arrival), ending, day("04-30"))
+    assert run.said("disconnection.referred", "date") == [referral]
+    assert date.fromisoformat(last_day_given(run)) == date.fromisoformat(referral) - timedelta(1)
+
+
+@pytest.mark.parametrize("stamp", ["02-05", "03-20"])
+def test_a_hold_that_is_lifted_early_leaves_her_ten_days_before_her_agreement_defaults(stamp):
+    run = Run(
+        *(opened(), day("01-05"), january(), day("01-20"), hold("01-20", "04-20")),
+        *(day("02-01"), plan("current_bill_plus", "02-01")),
+        *(day("03-20"), event("hold.lifted", stamp, hold_id="H1"), day("04-05")),
+    )
+    assert run.said("plan.ended", "date", "reason") == [("2026-03-30", "defaulted")]
+
+
+@pytest.mark.parametrize(
+    ("protection", "ending"),
+    [
+        (
+            event("account.updated", "01-05", low_income=True),
+            event("account.updated", "01-10", low_income=False),
+        ),
+        (hold("01-05", "04-20", "dispute"), event("hold.lifted", "01-10", hold_id="H1")),
+    ],
+)
+def test_a_late_event_adds_no_late_charge_to_a_day_that_has_opened(protection, ending):
+    history = opened(), day("01-05"), january(), protection
+    assert (
+        Run(*history, day("02-10"), ending, day("02-20"), tariff=CHARGING).said("late_charge.assessed") == []
+    )
+    on_time = Run(*history, day("01-10"), ending, day("02-20"), tariff=CHARGING)
+    assert on_time.said("late_charge.assessed", "date") == ["2026-01-27"]

@@ -76,6 +76,18 @@ def is_recorded(fold: Fold) -> bool:
     return fold.day >= max(fold.rulebook.go_live_date, fold.start_date(BalanceUpdated.TYPE))
 
 
+def date_of_hindsight(fold: Fold, key: str) -> date | None:
+    """If today opened without this, and only a late event brought it: the day on which that was found."""
+    if not is_recorded(fold):
+        return None
+    if (fact := fold.fact(Told, key)) is None:
+        until_date = fold.account.telling.old_notices_until_date
+        is_new = not fold.may_order and fold.day <= min(fold.notice_date, until_date)
+        # The day after, so that what is found later on its own day differs from what came on time.
+        fold.decide(fact := Told(fold.notice_date + DAY if is_new else fold.day, key))
+    return fact.date - DAY if fact.date > fold.day else None
+
+
 def latest_heard_date(fold: Fold) -> date:
     """By this day she has heard of every step so far."""
     return max([fold.day, fold.heard_date, *fold.account.telling.news])
@@ -195,8 +207,7 @@ def _note_step(fold: Fold, event: Event, before: Book, terms: object, had_autopa
     elif added and (until_date := debts_heard_date(fold, heard_date)) > fold.day:
         state.debts = [*state.debts, *(Unheard(cents, day, until_date) for day, cents in added.items())]
     if is_late:
-        if not _knew_of_it(fold, event):
-            _note_old_notices(fold, heard_date)
+        _note_old_notices(fold, heard_date)
         if isinstance(event, BillIssued) and (dated := _dated_by_bill(fold, before, added)):
             _excuse(fold, dated, heard_date)
         if had_autopay and not fold.account.autopay.enrollment:

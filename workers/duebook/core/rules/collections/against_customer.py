@@ -130,7 +130,7 @@ def first_date(fold: Fold, harm: Harm) -> date:
     if harm is Harm.PLAN_DEFAULT:
         # A tariff that ends a plan sooner than that leaves her all of its own days.
         own_days = min(terms.agreement_default_days, terms.equal_pay_removal_days or days)
-        return warnings.plan_warning_date + timedelta(min(days, own_days))
+        return max(warnings.plan_warning_date, warnings.told_again_date) + timedelta(min(days, own_days))
     return NEVER
 
 
@@ -236,9 +236,26 @@ def refer(fold: Fold, harm: Harm, **fields: Any) -> Implied | None:
 
 def _is_open(fold: Fold, harm: Harm) -> bool:
     is_for_return = harm in (Harm.DELINQUENCY, Harm.RETURN_REFERRAL)
-    return allows(fold, harm) and bool(
-        (is_for_return and unreplaced_cents(fold, fold.account.replacement.cents)) or late_debts(fold, harm)
+    if not allows(fold, harm):
+        return False
+    is_owed = (is_for_return and unreplaced_cents(fold, fold.account.replacement.cents)) or late_debts(
+        fold, harm
     )
+    return bool(is_owed) and not _comes_in_hindsight(fold, harm)
+
+
+def _comes_in_hindsight(fold: Fold, harm: Harm) -> bool:
+    """A late event may show that she was delinquent. It adds no other harm to a day that has opened.
+
+    So it does not matter which protection it took away. Her days begin again from the day of its arrival.
+    """
+    if harm is Harm.DELINQUENCY:
+        return False
+    found_date = telling.date_of_hindsight(fold, f"{_OUTPUT_TYPES[harm]} on {fold.day}")
+    if found_date and harm is not Harm.LATE_CHARGE:
+        warnings = fold.account.warnings
+        warnings.told_again_date = max(warnings.told_again_date, found_date)
+    return found_date is not None
 
 
 # What she has been told.
