@@ -47,6 +47,12 @@ class UnusableInstrument(Struct, tag="unusable_instrument", frozen=True, omit_de
     earlier_account_ids: tuple[str, ...] = ()
 
 
+class DoubtfulInstruments(Struct, tag="doubtful_instruments", frozen=True):
+    """Returns wait on the old account that would end debits from these. None is an unknown instrument."""
+
+    instrument_ids: tuple[str | None, ...]
+
+
 class ObligationProposed(Struct, tag="obligation_proposed", frozen=True):
     """The sender would give notice of this much of the receiver's debt, and waits for the answer."""
 
@@ -70,4 +76,4 @@ class ObligationUndone(Struct, tag="obligation_undone", frozen=True):
 
 
 AboutDebt = ObligationProposed | ObligationAnswer | Obligation | ObligationUndone
-Parcel = Household | Credit | UnusableInstrument | AboutDebt
+Parcel = Household | Credit | UnusableInstrument | DoubtfulInstruments | AboutDebt

@@ -348,6 +348,8 @@ class Leaving(Struct, array_like=True, gc=False):
     has_moved: bool = False
     # The accounts that credit has come through, to which none goes back.
     earlier_ids: tuple[str, ...] = ()
+    # Returns that may be from these wait on an account that she moved here from.
+    doubtful_instrument_ids: tuple[str, ...] = ()
 
     @property
     def credit_goes_to(self) -> str | None:

@@ -56,6 +56,11 @@ class InstrumentFailed(Arrival):
     SAYS = "A payment on an earlier account showed that a way of paying can no longer be used."
 
 
+class InstrumentDoubted(Arrival):
+    TYPE = "account.instrument_doubted"
+    SAYS = "A return that waits on an earlier account may show that a way of paying can no longer be used."
+
+
 class ObligationAskedAbout(Arrival):
     TYPE = PriorObligationProposed.TYPE
     SAYS = "Another account asked whether debt may be moved there as a prior obligation."
@@ -75,6 +80,7 @@ _ARRIVALS: dict[type, type[Arrival]] = {
     parcels.Household: HouseholdArrived,
     parcels.Credit: CreditArrived,
     parcels.UnusableInstrument: InstrumentFailed,
+    parcels.DoubtfulInstruments: InstrumentDoubted,
     parcels.ObligationProposed: ObligationAskedAbout,
     parcels.Obligation: ObligationTaken,
     parcels.ObligationUndone: ObligationGivenBack,
@@ -91,6 +97,19 @@ def send(fold: Fold, to_account_id: str, parcel: Parcel, name: str = "") -> None
         at_us = int(datetime.combine(fold.day, time(), ZONE).timestamp()) * 1_000_000
     fold.every(_SENT)  # Only a pass from the first event can tell what is no longer implied.
     fold.note(_SENT, identity, Handover(account_id, to_account_id, *identity, at_us, parcel))
+
+
+def keep_current(fold: Fold, to_account_id: str, parcel: Parcel | None, name: str) -> None:
+    """For a parcel that says how things stand. It takes the place of the last of its name, as does None."""
+    assert fold.entry
+    account_id = fold.account.account_id
+    last = fold.every(_SENT).get(identity := (_OWN_SOURCE, f"{account_id}/{name}"))
+    if parcel is None:
+        fold.forget(_SENT, identity)
+    elif last is None or last.parcel != parcel:
+        # Just after whatever else the present event sends.
+        at_us = fold.entry.position[0] + 1
+        fold.note(_SENT, identity, Handover(account_id, to_account_id, *identity, at_us, parcel))
 
 
 def ask(

@@ -8,15 +8,17 @@ from msgspec.structs import replace
 from duebook.contract.account_life import CreditMovedIn, CreditMovedOut, MoveCompleted
 from duebook.contract.accounts import AccountMoved
 from duebook.contract.money import dollars
+from duebook.contract.return_codes import ENDS_DEBITS
 from duebook.core.account import ledger, parcels
 from duebook.core.account.facts import CreditMoved
 from duebook.core.account.fold import Fold
 from duebook.core.account.movements import Pay
 from duebook.core.account.set_aside import HoldDeposit
+from duebook.core.account.state import still_waiting
 from duebook.core.rules import handovers, profile
 from duebook.core.rules.billing import deposits, replacement
 from duebook.core.rules.collections import holds
-from duebook.core.rules.handovers import CreditArrived, HouseholdArrived, InstrumentFailed
+from duebook.core.rules.handovers import CreditArrived, HouseholdArrived, InstrumentDoubted, InstrumentFailed
 from duebook.core.rules.leaving import closing
 from duebook.core.rules.payments import autopay, refunds
 from duebook.core.rules.plans import moving_plans
@@ -86,6 +88,25 @@ def take_failure(fold: Fold, event: InstrumentFailed) -> None:
     not_honored.stop_debiting(fold, unusable.instrument_id, unusable.reason)
     earlier_ids = (*unusable.earlier_account_ids, from_account_id)
     pass_on_failure(fold, unusable.instrument_id, unusable.reason, earlier_ids)
+
+
+def pass_on_doubts(fold: Fold) -> None:
+    """While a return waits here that would end debits, her new account makes none from its instrument."""
+    state = fold.account.leaving
+    if state.has_moved and state.successor_id:
+        ids = tuple(each.instrument_id for each in still_waiting(fold.account) if each.failure in ENDS_DEBITS)
+        handovers.keep_current(
+            fold, state.successor_id, parcels.DoubtfulInstruments(ids) if ids else None, "doubts"
+        )
+
+
+def take_doubts(fold: Fold, event: InstrumentDoubted) -> None:
+    """An instrument that is not known is taken to be the one that her autopay here has."""
+    doubtful, _ = handovers.receive(fold, event, parcels.DoubtfulInstruments)
+    state, enrollment = fold.account.leaving, fold.account.autopay.enrollment
+    own_id = enrollment.instrument_id if enrollment else None
+    ids = (own_id if each is None else each for each in doubtful.instrument_ids)
+    state.doubtful_instrument_ids += tuple(filter(None, ids))
 
 
 def send_credit(fold: Fold, fact: CreditMoved) -> None:

@@ -145,6 +145,8 @@ def doubts_debit(fold: Fold, instrument_id: str, day: date) -> bool:
     account = fold.account
     if asked.money_is_unread(fold, day) or asked.petition_waits(account):
         return True
+    if instrument_id in account.leaving.doubtful_instrument_ids:
+        return True
     return bool(account.waiting) and any(
         _would_end_debits(fold, waiting, instrument_id) for waiting in still_waiting(account)
     )
