@@ -1,7 +1,7 @@
 """What the rules will make of a sheet's events, so that the summary can say which repeat or wait."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable
 from datetime import date
 from itertools import groupby, islice
 from typing import NamedTuple
@@ -17,10 +17,9 @@ from duebook.core.rules.payments.money_in.verdicts import judge, verdict_of
 from duebook.exchange.intake.findings import FileTotals
 from duebook.exchange.intake.readers import CheckedEvent, CheckedEvents
 
-_ROWS_AT_ONCE, _ACCOUNTS_AT_ONCE = 5000, 500
+_ROWS_AT_ONCE, _JUDGED_AT_ONCE = 5000, 500
 # A row is looked for among its account's latest events. An account with more rows is read once instead.
 _CROWD = 20
-_JUDGED_AT_ONCE = 500
 _JUDGED = [model.TYPE for model in (PaymentReceived, PaymentReturned, PaymentReviewed, EventDismissed)]
 _SOUGHT = {PaymentReceived.TYPE, PaymentReturned.TYPE}
 _LONG_AGO = date(1900, 1, 1)
@@ -69,13 +68,18 @@ async def find_repeats(pool: Pool, events: CheckedEvents, stored: FileTotals | N
                 row = 0 if place in counted else event.line
                 by_account.add(row, event.body, f"{first_row:012d}{place:012d}")
         rows = ((row, reread(body)) for row, body in by_account.by_key())
-        accounts = ((name, list(its)) for name, its in groupby(rows, lambda each: each[1].account_id))
-        while some := dict(islice(accounts, _ACCOUNTS_AT_ONCE)):
-            async with pool.acquire() as db:
-                booked = await booked_payments.events_of_types(db, list(some), _JUDGED)
-            for account_id, its_rows in some.items():
-                for together in _worth_judging(its_rows, booked[account_id]):
-                    for repeat in _repeats(together, booked[account_id]):
+        booked: dict[str, list[Entry]] = {}
+        while some := list(islice(rows, _JUDGED_AT_ONCE)):
+            accounts = {name: list(its) for name, its in groupby(some, lambda each: each[1].account_id)}
+            # An account with many rows spans several parts, and is read once.
+            booked = {name: booked[name] for name in accounts if name in booked}
+            if unread := [name for name in accounts if name not in booked]:
+                async with pool.acquire() as db:
+                    stored_events = await booked_payments.events_of_types(db, unread, _JUDGED)
+                booked |= {name: stored_events.get(name, []) for name in unread}
+            for name, its_rows in accounts.items():
+                if worth_judging := _worth_judging(its_rows, booked[name]):
+                    for repeat in _repeats(worth_judging, booked[name]):
                         yield repeat
 
 
@@ -86,12 +90,12 @@ def _sought(event: CheckedEvent) -> booked_payments.Sought:
     return event.account_id, event.type, event.ref, event.cents, *days_in_reach(event.day)
 
 
-def _worth_judging(rows: list[tuple[int, Entry]], booked: list[Entry]) -> Iterator[list[tuple[int, Entry]]]:
-    """One account's rows, a few hundred at a time, since the rules compare equal payments in pairs."""
-    if not any(isinstance(entry.event, PaymentReturned) for _, entry in rows):
-        known = {mark for entry in booked for mark in _ref_and_amounts(entry)}
-        rows = [(row, entry) for row, entry in rows if not known.isdisjoint(_ref_and_amounts(entry))]
-    return (rows[at : at + _JUDGED_AT_ONCE] for at in range(0, len(rows) if booked else 0, _JUDGED_AT_ONCE))
+def _worth_judging(rows: list[tuple[int, Entry]], booked: list[Entry]) -> list[tuple[int, Entry]]:
+    """Of one account's rows. A return may quote any of the others."""
+    if any(isinstance(entry.event, PaymentReturned) for _, entry in rows):
+        return rows if booked else []
+    known = {mark for entry in booked for mark in _ref_and_amounts(entry)}
+    return [(row, entry) for row, entry in rows if not known.isdisjoint(_ref_and_amounts(entry))]
 
 
 def _ref_and_amounts(entry: Entry) -> list[object]:
