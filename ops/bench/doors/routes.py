@@ -1,11 +1,15 @@
 """The routes and the console's pages."""
 
+import asyncio
 import json
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from copy import copy
 from dataclasses import replace
+from http.client import HTTPConnection
 from urllib.parse import quote, urlencode
 
+from duebook.cli.sandbox.processes import LOOPBACK
 from ops.bench.browser import ClerkSession
 from ops.bench.doors.actions import FIELDS, Fields
 from ops.bench.doors.books import SUSPENSE, SampleBooks
@@ -16,7 +20,7 @@ _WHY = {"reason": "The customer called"}
 # Those whose event the worker folds from the first, or that look for the payment in the account's history.
 _READS_A_HISTORY = {
     *("move-payment", "void-payment", "review-payment", "reverse-return", "waive-fee", "match-bank-entry"),
-    *("move-account", "start-plan", "dismiss-event", "hand-to-state"),
+    *("move-account", "start-plan", "dismiss-event", "hand-to-state", "request-refund", "approve-refund"),
 }
 Query = Callable[[SampleBooks], Mapping[str, object]]
 
@@ -28,6 +32,11 @@ def _her(books: SampleBooks) -> Customer:
 
 def _her_payment(books: SampleBooks) -> dict:
     return _her(books).payments[-1]
+
+
+def _one_payment(books: SampleBooks) -> Fields:
+    """An earlier payment's id would be that of each copy of the account too."""
+    return {"q": books.customers["paid_lately"][0].payment_id}
 
 
 def _lost(books: SampleBooks) -> Fields:
@@ -94,20 +103,32 @@ def _her_id(books: SampleBooks) -> str:
     return _her(books).account_id
 
 
+async def _once_ready(books: SampleBooks, port: int) -> Call:
+    """So that the worker's start is counted to no request."""
+    async with asyncio.timeout(120):
+        while True:
+            with closing(HTTPConnection(LOOPBACK, port)) as connection:
+                connection.request("GET", "/readyz")
+                if connection.getresponse().status == 200:
+                    return Call("/readyz")
+            await asyncio.sleep(0.1)
+
+
 DOORS = [
+    Request("GET /readyz", Job.FIXED, _once_ready),
     *(_get(path, Job.FIXED) for path in ("/healthz", "/metrics", "/openapi.json")),
     *(_get(f"/console/{name}", Job.FIXED) for name in ("style.css", "refresh.js", "sign-in", "actions")),
     _get("/accounts/{account_id}", Job.FIXED, account_id=_her_id),
     _get("/accounts/{account_id}/payment-methods", Job.FIXED, account_id=_her_id),
     _get("/console/account", Job.ONE_HISTORY, lambda books: {"id": _her_id(books)}),
     _get("/events/{id}", Job.ONE_HISTORY, id=lambda books: _her_payment(books)["id"]),
-    _get("/search for an id", Job.FIXED, lambda books: {"q": _her_payment(books)["payment_id"]}),
+    _get("/search for an id", Job.FIXED, _one_payment),
     _get("/search in suspense", Job.FIXED, lambda books: {"q": _lost(books)["payment_id"]}),
-    _get("/console/search", Job.FIXED, lambda books: {"q": _her_payment(books)["payment_id"]}),
+    _get("/console/search", Job.FIXED, _one_payment),
     _get("/suggestions", Job.FIXED, _lost),
-    # The small books' queues fill no whole page, so the list is cut shorter.
+    # The small books' queues fill no whole page, so this list is cut shorter.
     _get("/waiting", Job.FIXED, lambda books: {"limit": 3}),
-    _get("/console/desk", Job.ALL_ACCOUNTS),
+    _get("/console/desk", Job.FIXED),
     _get("/", Job.FIXED),
     _get("/actions", Job.FIXED),
     _get("/actions/{id}", Job.FIXED, id=_awaiting),
@@ -149,7 +170,5 @@ DOORS = [
         )
         for path in ("/console/sign-in", "/console/sign-out")
     ),
-    # Last, since the worker has joined its group by now.
-    _get("/readyz", Job.FIXED),
 ]
 UNTIMED = {"GET /console/signed-in": "It needs an identity provider, and reads nothing of the books."}
