@@ -17,6 +17,7 @@ from typing import Any
 from duebook.books.store import database
 from duebook.books.transactions import Books
 from duebook.cli.sandbox.processes import LOOPBACK, Child, free_port, is_listening
+from duebook.exchange.intake.nacha.desk import bank_desk
 from duebook.worker import clock
 from ops.bench.doors.books import SampleBooks, apply_events, finish_rebuilds
 from ops.bench.doors.door import PRACTICE, Command, Cost, Delivery, Request
@@ -118,8 +119,12 @@ def serving(books: SampleBooks, variables: Mapping[str, str] = PRACTICE) -> Iter
 
 async def apply_input(books: SampleBooks) -> None:
     """Runs a worker until the books and its group have all that is in Kafka."""
-    with serving(books, {}):
-        async with asyncio.timeout(300), database.connect(books.settings) as pool:
+    async with asyncio.timeout(300), database.connect(books.settings) as pool:
+        with serving(books, {}):
+            await clock.wait_for_input(books.settings)
+            # The worker would do this within a minute, and it may publish more.
+            async with bank_desk(pool, books.settings) as desk:
+                await desk.rematch()
             await clock.wait_for_input(books.settings)
             await clock.settle(Books(pool, books.settings))
 

@@ -8,6 +8,8 @@ from duebook.books.store.database import Connection
 from duebook.contract.payments import PaymentReceived
 
 _OF_ACCOUNTS = "WHERE account_id = ANY($1::text[])"
+# As `date >= $3`. Written so, it cannot use the index of periods, which would read every account's events.
+_SINCE = "(date, stamp_ms) >= ($3, -2147483648)"
 
 
 @dataclass
@@ -43,7 +45,7 @@ async def looking_back(
 ) -> set[str]:
     """Those that have had such an event since that day, other than a payment under an id that was new."""
     records = await db.fetch(
-        f"SELECT account_id FROM events e {_OF_ACCOUNTS} AND type = ANY($2::text[]) AND date >= $3"
+        f"SELECT account_id FROM events e {_OF_ACCOUNTS} AND type = ANY($2::text[]) AND {_SINCE}"
         " AND (type <> $4 OR EXISTS (SELECT FROM events WHERE account_id = e.account_id"
         "  AND hashtext(ref) = hashtext(e.ref) AND ref = e.ref AND date < $3 OFFSET 0))",
         *(account_ids, types, first, PaymentReceived.TYPE),
@@ -57,7 +59,7 @@ async def read(
     found = {account_id: MoneyHistory() for account_id in account_ids}
     if not found:
         return found
-    query = f"SELECT account_id, body FROM events {_OF_ACCOUNTS} AND type = ANY($2::text[]) AND date >= $3"
+    query = f"SELECT account_id, body FROM events {_OF_ACCOUNTS} AND type = ANY($2::text[]) AND {_SINCE}"
     for account_id, body in await db.fetch(query, account_ids, types, since):
         found[account_id].events.append(body)
     query = (
