@@ -162,3 +162,16 @@ def test_a_reversed_return_leaves_her_an_agreement_that_is_paid_off_as_it_would_
     undone = returned("P1", "01-22"), event("return.reversed", "02-04", payment_id="P1")
     never, both = (lived(*events, *more, today="02-05") for more in ((), undone))
     assert never.view("plan") and both.view("plan") == never.view("plan")
+
+
+def test_a_reversed_return_brings_back_no_agreement_that_would_have_defaulted_all_the_same():
+    events = (
+        opened(),
+        january("500.00"),
+        bill("B2", "01-06", "01-26", "30.00"),
+        payment("P1", "01-20", "400.00"),
+    )
+    events += plan("levelized", "02-02", "1200.00"), event("bill.cancelled", "02-05", bill_id="B2")
+    undone = returned("P1", "01-22"), event("return.reversed", "03-02", payment_id="P1")
+    never, both = (lived(*events, *more, today="03-03") for more in ((), undone))
+    assert both.view("plan", "amount_due") == never.view("plan", "amount_due") == (None, "100.00")

@@ -18,7 +18,7 @@ from duebook.core.account.fold import Fold, Redone, Signal
 from duebook.core.account.memory import KeyedBy, OnUndoing, Records
 from duebook.core.account.sequence import Rule, do_nothing
 from duebook.core.account.state import Charge
-from duebook.core.account.subjects import Account
+from duebook.core.account.subjects import EQUAL_PAY, Account
 from duebook.core.rules import asked
 
 # The account goes on from an undoing. With the account as it stood before.
@@ -80,9 +80,14 @@ def repeat_earlier_undoing(fold: Fold) -> None:
 
 
 def count_as_paid(fold: Fold, cents: int, returned_date: date, returned_at: Position) -> None:
-    """What she was told while a return stood was more by this much than it would have been."""
+    """What she was told while a return stood was more by this much than it would have been.
+
+    Not so under an agreement that took the return in, since that asked for only a share of it.
+    """
     for undoing in fold.since(UNDOINGS, returned_date).values():
-        if undoing.position > returned_at:
+        plan = undoing.before.plans.current
+        was_taken_in = plan and plan.kind != EQUAL_PAY and plan.start_date >= returned_date
+        if undoing.position > returned_at and not was_taken_in:
             undoing.told, undoing.binding = split(undoing.told, cents)[1], None
 
 
