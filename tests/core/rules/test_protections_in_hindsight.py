@@ -144,3 +144,20 @@ def test_a_late_event_adds_no_late_charge_to_a_day_that_has_opened(protection, e
     )
     on_time = Run(*history, day("01-10"), ending, day("02-20"), tariff=CHARGING)
     assert on_time.said("late_charge.assessed", "date") == ["2026-01-27"]
+
+
+def test_a_referral_that_was_retracted_does_not_come_back_without_ten_days():
+    run = Run(
+        *(opened(), day("01-05"), january(), day("03-01"), hold("01-20", "04-20")),
+        *(day("03-20"), event("hold.lifted", "01-22", hold_id="H1"), day("04-30")),
+    )
+    assert run.said("output.retracted", "output_type").count("disconnection.referred") == 1
+    assert run.said("disconnection.referred", "date") == ["2026-03-31"]
+
+
+def test_an_agreement_for_which_nothing_was_owed_is_declined_once_and_for_one_reason():
+    run = Run(
+        *(opened(), day("01-05"), january(), day("02-01"), plan("current_bill_plus", "02-01"), day("02-03")),
+        *(payment("P1", "01-20", "100.00"), day("02-05"), event("account.updated", "01-02", city="Camas")),
+    )
+    assert [o["reason"] for o in run.outputs if o["type"] == "plan.declined"] == ["nothing_owed"]

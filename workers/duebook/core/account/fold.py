@@ -2,7 +2,7 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from datetime import date
@@ -98,10 +98,10 @@ class Fold(Memory, ABC):
 
     # With more than 30 attributes and no slots, an object is slow to make and to read.
     __slots__ = (
-        "_blocked", "_facts", "_facts_by_key", "_has_waited", "_is_without_effect", "_line_changes",
-        "_lines", "_listeners", "_new_facts", "_orders", "_outputs", "_postings", "_released", "account",
-        "asking", "before_event", "cause", "decided_date", "entry", "heard_date", "is_released",
-        "notice_date", "of_new_days", "rulebook", "untaken",
+        "_asked_keys", "_blocked", "_facts", "_facts_by_key", "_has_waited", "_is_without_effect",
+        "_line_changes", "_lines", "_listeners", "_new_facts", "_orders", "_outputs", "_postings",
+        "_released", "account", "asking", "before_event", "cause", "decided_date", "entry", "heard_date",
+        "is_released", "notice_date", "of_new_days", "rulebook", "untaken",
     )  # fmt: skip
 
     def __init__(
@@ -144,6 +144,8 @@ class Fold(Memory, ABC):
         self._facts = facts
         self._new_facts: list[Fact] = []
         self._facts_by_key: dict[tuple[type, str], Fact] | None = None
+        # The keys of the facts that rules have asked for.
+        self._asked_keys: list[str] = []
         self._lines: list[MovementRecord] = []
         # The step, the line, and what it was before that step changed it.
         self._line_changes: list[tuple[int, int, MovementRecord]] = []
@@ -218,8 +220,15 @@ class Fold(Memory, ABC):
             return None
         if self._facts_by_key is None:
             self._facts_by_key = by_key([*self._facts, *self._new_facts])
+        self._asked_keys.append(key)
         fact = self._facts_by_key.get((kind, key))
         return fact if isinstance(fact, kind) else None
+
+    def unasked(self, kind: type[F], keys: Iterable[str]) -> list[F]:
+        """The stored facts with these keys that no step so far has asked for, and so none depends on."""
+        stored = by_key(self._facts)
+        found = (stored.get((kind, key)) for key in sorted(set(keys).difference(self._asked_keys)))
+        return [fact for fact in found if isinstance(fact, kind)]
 
     def facts(self, kind: type[F]) -> list[F]:
         """In the order they were decided. They include all that the present step ever decided."""

@@ -268,6 +268,7 @@ class _Refold(Pass):
         # It orders no money and sends no notice, so no day is a new one for either.
         super().__init__(sequence, account, main.rulebook, date.max, NEVER, facts, main._horizon)
         self._saves_changes = self._hides = True
+        self._asked_keys = main._asked_keys
         self._points = main._points[:step]
         for records, table in main._tables.items():
             if records.on_undoing is not OnUndoing.HIDE:

@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from duebook.contract.account_life import CreditMovedOut
 from duebook.contract.notifications import PaymentNotHonored
+from duebook.contract.output import OutputRetracted
 from duebook.contract.parsing import Entry
 from duebook.core.account import journal
 from duebook.core.account.facts import (
@@ -37,7 +38,7 @@ from duebook.core.engine.passes import Pass, with_restart_points_if_needed
 from duebook.core.engine.publishing import Cause, DayOfTelling, Message, Sent
 from duebook.core.engine.suspense import SuspenseItem, items
 from duebook.core.engine.view import account_view
-from duebook.core.rules import handovers
+from duebook.core.rules import handovers, telling
 from duebook.core.rules.arrangement import arrange_history
 from duebook.core.rules.sequence import SEQUENCE
 from duebook.core.tariff.calendar import DAY, NEVER
@@ -197,6 +198,9 @@ def change_of(
     found = []
     if implied or sent:
         found = publishing.messages(fold.account, sequence, implied, sent, fold.decided_date, cause)
+    if sent and (retractions := [each for each in found if each.sent.type == OutputRetracted.TYPE]):
+        retracted = ((each.sent.key, each.body["output_type"], each.sent.date) for each in retractions)
+        telling.forget_what_is_retracted(fold, retracted)
     if found and fold.new_facts:
         _carry_days_of_telling(found, fold.new_facts)
         _carry_moved_credit(found, fold.new_facts)

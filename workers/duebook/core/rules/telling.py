@@ -49,6 +49,8 @@ _ASKING_NO_MORE = {
 }
 # Many payments come in a file of the day before, or of a weekend. A later one's arrival is stored after all.
 _USUAL_DELAY = timedelta(days=3)
+# The day of a fact that takes back an earlier one with its key.
+_FORGOTTEN = date.max
 
 
 # When she hears of things. These are facts of arrival: they are stored, and every rebuild keeps them.
@@ -64,7 +66,7 @@ def date_sent(fold: Fold, notice: Implied) -> date:
 
 def date_told(fold: Fold, key: str) -> date:
     """The day on which the present step first came to this, and so could first be told to her."""
-    if (fact := fold.fact(Told, key)) is None:
+    if (fact := _told(fold, key)) is None:
         if not is_recorded(fold):
             return fold.day
         fold.decide(fact := Told(max(fold.day, fold.notice_date), key))
@@ -76,16 +78,41 @@ def is_recorded(fold: Fold) -> bool:
     return fold.day >= max(fold.rulebook.go_live_date, fold.start_date(BalanceUpdated.TYPE))
 
 
-def date_of_hindsight(fold: Fold, key: str) -> date | None:
-    """If today opened without this, and only a late event brought it: the day on which that was found."""
+def date_of_hindsight(fold: Fold, output_type: str) -> date | None:
+    """If today opened without this harm, and a late event brought it: the day on which that was found."""
     if not is_recorded(fold):
         return None
-    if (fact := fold.fact(Told, key)) is None:
+    if (fact := _told(fold, key := _harm_key(output_type, fold.day))) is None:
         until_date = fold.account.telling.old_notices_until_date
         is_new = not fold.may_order and fold.day <= min(fold.notice_date, until_date)
         # The day after, so that what is found later on its own day differs from what came on time.
         fold.decide(fact := Told(fold.notice_date + DAY if is_new else fold.day, key))
     return fact.date - DAY if fact.date > fold.day else None
+
+
+def forget_what_is_retracted(fold: Fold, retracted: Iterable[tuple[str, str, date]]) -> None:
+    """After a pass, with each output's key, type and day. If one holds again, she is told of it afresh."""
+    keys = (
+        each
+        for key, output_type, day in retracted
+        for each in (key, _harm_key(output_type, day), _missed_key(day - DAY))
+    )
+    for fact in fold.unasked(Told, keys):
+        if fact.date != _FORGOTTEN:
+            fold.decide(Told(_FORGOTTEN, fact.key))
+
+
+def _told(fold: Fold, key: str) -> Told | None:
+    fact = fold.fact(Told, key)
+    return fact if fact and fact.date != _FORGOTTEN else None
+
+
+def _harm_key(output_type: str, day: date) -> str:
+    return f"{output_type} on {day}"
+
+
+def _missed_key(due_date: date) -> str:
+    return f"missed|{due_date}"
 
 
 def latest_heard_date(fold: Fold) -> date:
@@ -156,7 +183,7 @@ def excuse_what_is_newly_late(fold: Fold) -> None:
         return
     if not (cents := total([charge for charge in asked.overdue(account) if charge.due_date == due_date])):
         return
-    if (found := fold.fact(Told, key := f"missed|{due_date}")) is None:
+    if (found := _told(fold, key := _missed_key(due_date))) is None:
         fold.decide(found := Told(fold.day if fold.may_order else max(fold.day, fold.notice_date), key))
     knew_of_it = state.debts or account.replacement.cents
     if fold.day < min(found.date, state.old_notices_until_date) and not knew_of_it:

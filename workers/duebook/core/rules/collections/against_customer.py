@@ -251,7 +251,7 @@ def _comes_in_hindsight(fold: Fold, harm: Harm) -> bool:
     """
     if harm is Harm.DELINQUENCY:
         return False
-    found_date = telling.date_of_hindsight(fold, f"{_OUTPUT_TYPES[harm]} on {fold.day}")
+    found_date = telling.date_of_hindsight(fold, _OUTPUT_TYPES[harm])
     if found_date and harm is not Harm.LATE_CHARGE:
         warnings = fold.account.warnings
         warnings.told_again_date = max(warnings.told_again_date, found_date)

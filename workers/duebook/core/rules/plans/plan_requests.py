@@ -21,13 +21,14 @@ def request(fold: Fold, event: PlanRequested) -> None:
     assert fold.entry
     key = f"granted|{fold.entry.identity}"
     told_date = fact.date if (fact := fold.fact(Told, key)) else date.max
-    notice = _judge(fold, event, was_granted=told_date < fold.rulebook.opened_date)
+    was_granted = told_date < fold.rulebook.opened_date
+    notice = _judge(fold, event, was_granted=was_granted)
     # One that is stamped after the last day opened is judged again when its day opens.
     if notice and not fold.account.ahead:
         sent_date = telling.date_sent(fold, notice)
         if told_date == date.max and telling.is_recorded(fold):
             fold.decide(Told(max(sent_date, fold.notice_date), key))
-    elif told_date != date.max:
+    elif told_date != date.max and not was_granted:
         fold.decide(Told(date.max, key))
 
 
