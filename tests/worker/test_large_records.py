@@ -8,11 +8,13 @@ import pytest
 from aiokafka.errors import KafkaError
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from jsonschema import validate
+from tenacity import AsyncRetrying, retry_if_exception_type, stop_after_delay
 
 from duebook.books.store import database, outbox
 from duebook.books.store.outbox import Outgoing
 from duebook.books.transactions import Books
 from duebook.contract import topics
+from duebook.kafka.sender import TooLarge
 from duebook.worker.relay import Relay
 from tests.deployment import ROOT, wait_until
 from tests.events import bill, event, opened, payment, without_waits
@@ -100,7 +102,10 @@ async def test_while_one_topic_takes_nothing_the_others_get_no_repeats(site):
                 with pytest.raises(KafkaError, match="refused a message for its size"):
                     await relay.publish_some()
             limit_messages(site, topics.ACCOUNT_STATUS, 1_000_000)
-            await relay.drain()
+            # The broker reports a new limit a moment before its log goes by it.
+            await AsyncRetrying(retry=retry_if_exception_type(TooLarge), stop=stop_after_delay(30))(
+                relay.drain
+            )
         finally:
             await relay.close()
     assert [len(site.records(message.topic)) for message in both] == [1, 1]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.events import Run, payment
-from tests.exchange.intake.commands import booked, credited, events
+from tests.exchange.intake.commands import booked, credited, events, refusal
 
 # Each file with the events that release 0.2 printed for it, under `import csv --dry-run --json`.
 RELEASED = json.loads((Path(__file__).parent / "imported_by_0_2.json").read_text())
@@ -258,6 +258,15 @@ def test_a_payment_that_a_later_export_lists_as_failed(paid, later, outcome):
     failure = exported(**paid | later)
     assert fate(*exported("Settled", **paid), *failure) == outcome
     assert not failure or (fate(*failure), booked(*failure).said("payment.declined")) == ((None, 0), [])
+
+
+@pytest.mark.parametrize(
+    ("cells", "flag"), [("50.00,03/06/2026", "--date-order"), ("0000005000,2026-03-06", "--decimal")]
+)
+def test_a_failed_row_that_could_be_read_in_two_ways_is_not_passed_over(cells, flag):
+    assert flag in refusal(
+        f"Account,Transaction ID,Amount,Date,Method,Status\nA1,TX480011,{cells},ACH,Failed\n"
+    )
 
 
 def test_a_failed_row_of_an_account_that_is_not_known_leaves_staff_nothing_to_do():

@@ -233,9 +233,15 @@ class _Import:
         )
 
     def _set_aside_failure(self, row: SheetRow) -> None:
-        """An earlier export may have listed it as paid, unless no import could have made a payment of it."""
+        """An earlier export may have listed it as paid, unless it lacks what every payment has."""
+        if not has_failed(row):
+            return
+        if row.fields.keys() >= {"account_id", "date", "amount"}:
+            # It is not passed over because its date or amount could be read in two ways.
+            row.instant("date")
+            row.cents("amount")
         with suppress(ValueError):
-            if has_failed(row) and self._split.join(row, Meaning.UNPAID):
+            if self._split.join(row, Meaning.UNPAID):
                 if "fee" in row:
                     _take_out_fee(row)
                 about = self._account_id(row), self._instant(row, "date"), row.cents("amount"), None
