@@ -17,7 +17,7 @@ from duebook.contract.parsing import Refused, encode_json, parse
 from duebook.worker.retrying import retry_letter
 from tests.core.rating.reads import plant, read
 from tests.deployment import wait_until
-from tests.events import autopay, event, january, opened, payment, returned
+from tests.events import autopay, bill, event, january, opened, payment, returned
 
 pytestmark = [pytest.mark.apache_kafka, pytest.mark.slow]
 
@@ -86,6 +86,26 @@ def test_catching_up_moves_no_date_that_a_customer_was_given(site):
     site.settle()
     assert (site.views(), site.outputs()) == (views, outputs)
     assert site.verdict().differences == []
+
+
+def test_a_state_hold_among_the_lost_input_makes_no_ended_wait_news_again(site):
+    """The correction waited for its bill, and is postponed from that bill's day, not from the recovery."""
+    worker = site.start_worker()
+    correction = bill("B3", "02-07", "03-03", "100.00") | {"replaces": "B2"}
+    site.send(opened(), january(), correction)
+    site.settle("2026-04-07")
+    standby = site.back_up()
+    hold = {"hold_id": "W", "reason": "weather", "end_date": "2026-04-29"}
+    site.send(bill("B2", "04-12", "04-20", "100.00"))
+    site.send(*(event("state_hold.placed", "04-08", "*", state=s, **hold) for s in ("OR", "WA")))
+    site.settle("2026-04-19")
+    views, outputs = site.views(), site.outputs()
+    assert {"balance.postponed", "disconnection.withdrawn"} <= {o["type"] for o in outputs}
+
+    fail_over(site, standby)
+    wait_until(lambda: worker.logs("caught up with Kafka"), "the worker to catch up")
+    site.settle("2026-04-19")
+    assert (site.views(), site.outputs()) == (views, outputs)
 
 
 @pytest.mark.parametrize("by", ["failover", "restore"])

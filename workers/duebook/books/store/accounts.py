@@ -126,8 +126,9 @@ async def mark_behind(db: Connection, which: Which | Collection[str]) -> None:
     chosen, *arguments = (
         (which.value,) if isinstance(which, Which) else ("account_id = ANY($1::text[])", list(which))
     )
+    # An earlier time stays, since it may be the mark of an account that has had outputs read back.
     await db.execute(
-        "UPDATE accounts SET rebuild_at = now(),"
+        "UPDATE accounts SET rebuild_at = least(rebuild_at, now()),"
         " next_date = least(next_date, (SELECT opened_date + 1 FROM rulebook))"
         f" WHERE quarantine IS NULL AND ({chosen})",
         *arguments,

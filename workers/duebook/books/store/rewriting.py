@@ -71,7 +71,8 @@ async def replace_text(db: Connection, changes: Mapping[str, Mapping[str, str]])
     """
     await db.execute("DELETE FROM checkpoints WHERE account_id = ANY($1::text[])", list(changes))
     await db.execute(
-        "UPDATE accounts SET rebuild_at = now() WHERE account_id = ANY($1::text[])", list(changes)
+        "UPDATE accounts SET rebuild_at = least(rebuild_at, now()) WHERE account_id = ANY($1::text[])",
+        list(changes),
     )
     tables = await db.fetch(
         "SELECT attrelid::regclass::text, array_agg(quote_ident(attname)),"
