@@ -88,6 +88,28 @@ def test_catching_up_moves_no_date_that_a_customer_was_given(site):
     assert site.verdict().differences == []
 
 
+def test_the_days_of_a_move_and_of_a_return_with_no_cure_notice_are_read_back(site):
+    """An agency's payment that comes back is told as `payment.reversed`, which gives no cure date."""
+    worker = site.start_worker()
+    site.send(opened(), january(), payment("P1", "01-06", "40.00", agency="Fund"))
+    site.send(opened(account="A2"), opened(account="A3"))
+    site.settle("2026-01-12")
+    standby = site.back_up()
+    site.send(returned("P1", "01-14"), event("account.moved", "01-14", "A2", to_account_id="A3"))
+    site.settle("2026-01-31")
+    query = (
+        "SELECT account_id, body::jsonb ->> 'date' FROM facts"
+        " WHERE body::jsonb ->> 'type' IN ('notice', 'handover') ORDER BY 1"
+    )
+    days = site.sql(query)
+    assert days == [(name, "2026-01-12") for name in ("A1", "A2", "A3")]
+
+    fail_over(site, standby)
+    wait_until(lambda: worker.logs("caught up with Kafka"), "the worker to catch up")
+    site.settle()
+    assert (site.value("SELECT opened_date::text FROM rulebook"), site.sql(query)) == ("2026-01-31", days)
+
+
 def test_a_state_hold_among_the_lost_input_makes_no_ended_wait_news_again(site):
     """The correction waited for its bill, and is postponed from that bill's day, not from the recovery."""
     worker = site.start_worker()
