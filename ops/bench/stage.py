@@ -196,6 +196,12 @@ def _have_joined(admin: AdminClient, name: str, workers: int) -> bool:
     return group.state == ConsumerGroupState.STABLE and len(group.members) == workers
 
 
+async def _forget_earlier_topics(settings: Settings) -> None:
+    """Each stage has its own prefix and group, and books refuse any but the first that they were given."""
+    async with database.connect(settings) as pool:
+        await pool.execute("UPDATE rulebook SET topic_prefix = NULL, consumer_group = NULL")
+
+
 @asynccontextmanager
 async def staged(
     servers: Servers,
@@ -207,6 +213,7 @@ async def staged(
     """Yields once the processes have joined their group and dealt with one record."""
     variables = servers.variables(name)
     settings = Settings(**variables)
+    await _forget_earlier_topics(settings)
     admin = AdminClient({"bootstrap.servers": settings.kafka_bootstrap, "log_level": 0})
     # The broker stamps each notification as it lands, so latency needs no consumer competing for the cores.
     stamped = {"message.timestamp.type": "LogAppendTime"}
