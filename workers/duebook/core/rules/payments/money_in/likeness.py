@@ -11,6 +11,7 @@ A payment's id is one of four kinds:
 """
 
 import re
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from enum import IntEnum
 from functools import cached_property
@@ -160,6 +161,20 @@ def could_be_alike(one: Sighting, other: Sighting) -> bool:
         if is_one_check or one.own_id in other.numbers or other.own_id in one.numbers:
             return True
     return _is_misdated(one, other)
+
+
+def any_could_be_alike(earlier: Iterable[Sighting], new: Iterable[Sighting]) -> bool:
+    """Two that are alike share an amount, so a busy account's are not compared each with each."""
+    by_cents: dict[int, list[Sighting]] = {}
+    for sighting in new:
+        for cents in (sighting.cents, *sighting.other_cents):
+            by_cents.setdefault(cents, []).append(sighting)
+    return any(
+        could_be_alike(each, sighting)
+        for each in earlier
+        for cents in (each.cents, *each.other_cents)
+        for sighting in by_cents.get(cents, ())
+    )
 
 
 def last_day_alike(sighting: Sighting) -> date:

@@ -15,11 +15,11 @@ from duebook.contract.payments import (
     PaymentScheduled,
 )
 from duebook.core.account.memory import EarlierStepsNeeded, HistoryNeeded
-from duebook.core.account.subjects import Account
+from duebook.core.account.subjects import Account, Sighting
 from duebook.core.rules.payments.money_in import quotes
 from duebook.core.rules.payments.money_in.likeness import (
     SETTLES_WITHIN_DAYS,
-    could_be_alike,
+    any_could_be_alike,
     sighting_of,
     with_day_and_month_changed_over,
 )
@@ -30,6 +30,7 @@ _DECLINED = "declined:"
 
 def require_no_earlier_concern(account: Account, entries: Sequence[Entry]) -> None:
     """Raises HistoryNeeded. An earlier event with the same ref is left for the fold's questions to find."""
+    sightings = []
     for entry in entries:
         event = entry.event
         if account.other_refs and _DECLINED + quotes.quoted_id(entry) in account.other_refs:
@@ -37,12 +38,15 @@ def require_no_earlier_concern(account: Account, entries: Sequence[Entry]) -> No
         if quotes.is_listed_as_void(entry):
             raise HistoryNeeded
         if type(event) is PaymentReceived:
-            _require_new_payment(account, entry, event)
+            sightings.append(sighting := sighting_of(event, entry.day))
+            _require_new_payment(account, entry, event, sighting)
         elif isinstance(event, PaymentScheduled):
             if _is_made_up(event.payment_id):
                 raise EarlierStepsNeeded
         elif isinstance(event, quotes.QUOTING) and not isinstance(event, PaymentDeclined):
             _require_own_payment(account, entry, entries)
+    if sightings and any_could_be_alike(account.sightings, sightings):
+        raise EarlierStepsNeeded
 
 
 def may_be_misread(event: Event) -> bool:
@@ -92,13 +96,10 @@ def _is_made_up(payment_id: str) -> bool:
     return "@" in payment_id or APART in payment_id or payment_id.startswith(ROW_PREFIX)
 
 
-def _require_new_payment(account: Account, entry: Entry, event: PaymentReceived) -> None:
-    sighting = sighting_of(event, entry.day)
+def _require_new_payment(account: Account, entry: Entry, event: PaymentReceived, sighting: Sighting) -> None:
     if sighting.other_day or sighting.undated_batch:
         # It may be like a payment that is no longer in sight.
         raise HistoryNeeded
-    if any(could_be_alike(each, sighting) for each in account.sightings):
-        raise EarlierStepsNeeded
     payment_id = event.payment_id
     if not (event.known_as or event.seen_in_file) and _is_made_up(payment_id):
         raise EarlierStepsNeeded
