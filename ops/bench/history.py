@@ -1,7 +1,7 @@
 """Databases that hold many accounts with a past, to copy for each run."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -17,8 +17,7 @@ from duebook.core.engine.packed_outputs import unpack
 from duebook.settings import Settings
 from ops.bench.workload import TODAY, TOKEN, Pattern
 
-SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
-SIZE_OF_EACH = (
+_SIZES = (
     "SELECT relname, pg_table_size(relid) FROM pg_stat_user_tables WHERE relname <> 'outbox'"
     " UNION ALL SELECT indexrelname, pg_table_size(indexrelid) FROM pg_stat_user_indexes"
     " WHERE relname <> 'outbox'"
@@ -26,6 +25,11 @@ SIZE_OF_EACH = (
 _NO_RECORD = StoredRecord("", 0, 0, None, None, [])
 _TABLES = ("events", "accounts", "journal", "outputs", "facts", "checkpoints")
 _NEW = "'~' || to_char(copy, 'FM0000')"
+
+
+async def sizes(pool: asyncpg.Pool) -> Counter[str]:
+    """The bytes of each table and index, but for the outbox's."""
+    return Counter(dict(await pool.fetch(_SIZES)))
 
 
 async def load(
@@ -39,7 +43,7 @@ async def load(
     async with database.connect(settings, reports=True) as pool:
         await migrate(pool)
         await adopt(pool, settings)
-        books, empty = Books(pool, settings), await pool.fetchval(SIZE)
+        books, empty = Books(pool, settings), (await sizes(pool)).total()
         months = defaultdict(list)
         for entry in (parse(encode_json(event)) for pattern in known for event in pattern.events):
             months[(TODAY - entry.day).days // 30].append(entry)
@@ -49,9 +53,9 @@ async def load(
             while (await books.sweep()).accounts:
                 pass
             await pool.execute("DELETE FROM outbox")
-        gained = await pool.fetchval(SIZE) - empty
+        gained = (await sizes(pool)).total() - empty
         await copy_accounts(pool, copies, tables)
-    return float(gained) / sum(map(len, months.values()))
+    return gained / sum(map(len, months.values()))
 
 
 async def copy_accounts(pool: asyncpg.Pool, copies: int, tables: Sequence[str] = _TABLES) -> None:

@@ -4,7 +4,7 @@ import asyncio
 import random
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import timedelta
 from statistics import median
@@ -57,14 +57,14 @@ async def throughput(bench: Bench, template: str, day: list[Record]) -> Figures:
     rates, cpu, peaks = defaultdict(list), defaultdict(list), []
     for run in range(bench.runs):
         async with staged(servers, await servers.copy(template)) as stage:
-            before = Counter(dict(await stage.pool.fetch(history.SIZE_OF_EACH)))
+            before = await history.sizes(stage.pool)
             used = await stage.microseconds_per_event(day)
             rates["duebook"].append(1e6 / used.pop("wall"))
             for name, microseconds in used.items():
                 cpu[name].append(microseconds)
             peaks.append(stage.peak_megabytes())
             rebuilt = stage.count("rebuilds") / len(day)
-            after = Counter(dict(await stage.pool.fetch(history.SIZE_OF_EACH)))
+            after = await history.sizes(stage.pool)
             events = await stage.pool.fetchval("SELECT count(*) FROM events")
         if run == bench.runs - 1:
             verified = await _must_verify(bench, "run", len({key for _, key, _ in day}))

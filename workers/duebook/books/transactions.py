@@ -279,7 +279,7 @@ def _sort_out_repeats(
     if outcome.refused:
         outcome.results["invalid", "refused"] = len(outcome.refused)
     for entry, record in arrivals:
-        identity = entry.position[2:]
+        identity = entry.identity
         if identity not in bodies:
             bodies[identity] = entry.body
             outcome.applied.append(entry)

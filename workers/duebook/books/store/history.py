@@ -9,7 +9,7 @@ import asyncpg
 
 from duebook.books.store import bank_references, outputs
 from duebook.books.store.bank_references import COLUMNS as _REFERENCES
-from duebook.books.store.database import Connection, json_list
+from duebook.books.store.database import Connection, Pool, json_list
 from duebook.books.store.outputs import OutputRow
 from duebook.contract.parsing import Entry, encode_json, reread
 from duebook.core.account.facts import Fact, MovedOut, decode_fact, encode_fact
@@ -44,7 +44,7 @@ class StoredHistory:
         return History(entries, facts, sent, self.postings)
 
 
-async def read_inputs(db: Connection, account_ids: Sequence[str]) -> dict[str, StoredHistory]:
+async def read_inputs(db: Connection | Pool, account_ids: Sequence[str]) -> dict[str, StoredHistory]:
     """Events and facts: all that a fold needs."""
     found = {account_id: StoredHistory() for account_id in account_ids}
     if not found:

@@ -15,9 +15,9 @@ from duebook.books.store import accounts, history
 from duebook.books.store.coverage import refused_money
 from duebook.books.store.database import Connection, Lock, Pool
 from duebook.contract.accounts import ALL_ACCOUNTS
-from duebook.contract.parsing import Entry, reread
+from duebook.contract.parsing import Entry
 from duebook.contract.service_area import serve
-from duebook.core.account.facts import decode_fact, encode_fact
+from duebook.core.account.facts import encode_fact
 from duebook.core.account.rulebook import Rulebook, late_arrivals, state_holds
 from duebook.core.rules.collections import referral
 from duebook.core.tariff import start_dates
@@ -50,11 +50,8 @@ async def read(db: Connection | Pool) -> Rulebook:
             raise DuebookError("the database is not set up for this release: run `duebook setup`")
         stored = Tariff(tariff, start_dates=dates)
         serve(stored.area)
-        holds = await db.fetch("SELECT body FROM events WHERE account_id = $1", ALL_ACCOUNTS)
-        facts = await db.fetch("SELECT body FROM facts WHERE account_id = $1", ALL_ACCOUNTS)
-        periods = state_holds(
-            (reread(body.encode()) for (body,) in holds), (decode_fact(body) for (body,) in facts)
-        )
+        holds = (await history.read_inputs(db, [ALL_ACCOUNTS]))[ALL_ACCOUNTS].decode()
+        periods = state_holds(holds.entries, holds.facts)
         rulebook = Rulebook(stored, rates=RateBook(rates), state_holds=periods)
         _cached.clear()
         _cached[row["edition"]] = rulebook

@@ -235,13 +235,14 @@ def refer(fold: Fold, harm: Harm, **fields: Any) -> Implied | None:
 
 
 def _is_open(fold: Fold, harm: Harm) -> bool:
+    return allows(fold, harm) and _is_owed(fold, harm) and not _comes_in_hindsight(fold, harm)
+
+
+def _is_owed(fold: Fold, harm: Harm) -> bool:
     is_for_return = harm in (Harm.DELINQUENCY, Harm.RETURN_REFERRAL)
-    if not allows(fold, harm):
-        return False
-    is_owed = (is_for_return and unreplaced_cents(fold, fold.account.replacement.cents)) or late_debts(
-        fold, harm
-    )
-    return bool(is_owed) and not _comes_in_hindsight(fold, harm)
+    if is_for_return and unreplaced_cents(fold, fold.account.replacement.cents):
+        return True
+    return bool(late_debts(fold, harm))
 
 
 def _comes_in_hindsight(fold: Fold, harm: Harm) -> bool:
